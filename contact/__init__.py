@@ -1,0 +1,1 @@
+"""Contact: obstacles, distances, the barrier, friction and collision detection."""

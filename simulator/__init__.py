@@ -1,0 +1,1 @@
+"""The world, its state, the time step with its derivatives, and stored runs."""
