@@ -1,0 +1,34 @@
+"""Sizes and shapes of tets, given their corners as (m, 4, 3)."""
+
+import numpy as np
+
+from .topology import TET_EDGES
+
+# A tet of lower quality has no volume that rounding leaves intact.
+FLAT = 1e-10
+
+
+def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Dot products along the last axis."""
+    return np.einsum("...i,...i->...", a, b)
+
+
+def signed_volumes(corners: np.ndarray) -> np.ndarray:
+    """Positive where the first three corners run anticlockwise as seen from the fourth."""
+    a, b, c = (corners[:, k] - corners[:, 0] for k in (1, 2, 3))
+    return dot(np.cross(a, b), c) / 6
+
+
+def qualities(corners: np.ndarray) -> np.ndarray:
+    """Volume over that of the regular tet with the same mean squared edge: 1 is best, 0 flat."""
+    edges = (corners[:, i] - corners[:, j] for i, j in TET_EDGES)
+    regular = (np.sum([dot(edge, edge) for edge in edges], axis=0) / 6) ** 1.5 / 72**0.5
+    return signed_volumes(corners) / np.maximum(regular, np.finfo(float).tiny)
+
+
+def barycentric(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The (m, 4) weights of the corners that give each of m points."""
+    a, b, c = (corners[:, k] - corners[:, 0] for k in (1, 2, 3))
+    normals = np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=1)
+    weights = dot(normals, (points - corners[:, 0])[:, None]) / dot(normals[:, 0], a)[:, None]
+    return np.column_stack([1 - weights.sum(axis=1), weights])

@@ -1,0 +1,200 @@
+"""The tetrahedral mesh."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .boxes import bounds, overlapping
+from .errors import MeshError, as_direction, as_indices, as_points, as_vector, listing, place
+from .measures import FLAT, barycentric, qualities, signed_volumes
+from .topology import TET_FACES, components, edges_of, group_rows
+
+# A point this far out of a tet, as a share of the tet's height, is still on its surface.
+ON_SURFACE = 1e-7
+
+
+class Mesh:
+    """An immutable solid: `vertices` (n, 3) in metres and `tets` (m, 4).
+
+    Vertex order is kept, and tets are turned to positive orientation. `parts` names sets of
+    vertices, each given as indices or as a mask.
+    """
+
+    vertices: np.ndarray
+    tets: np.ndarray
+    volumes: np.ndarray
+    _parts: dict[str, np.ndarray]
+
+    def __init__(
+        self, vertices: ArrayLike, tets: ArrayLike, parts: Mapping[str, ArrayLike] | None = None
+    ) -> None:
+        vertices = as_points(vertices, "vertices")
+        tets = as_indices(tets, "tets", len(vertices), width=4)
+        _check_cells(vertices, tets)
+        volumes = signed_volumes(vertices[tets])
+        tets[volumes < 0] = tets[volumes < 0][:, [0, 1, 3, 2]]
+        vars(self).update(
+            vertices=_frozen(vertices),
+            tets=_frozen(tets),
+            volumes=_frozen(np.abs(volumes)),
+            _parts={name: _part(name, part, len(vertices)) for name, part in (parts or {}).items()},
+        )
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise AttributeError(f"A Mesh cannot be changed; build a new one with the {name} you want.")
+
+    def __repr__(self) -> str:
+        size = " x ".join(f"{length:.3g}" for length in self.extent)
+        return f"Mesh({len(self.vertices)} vertices, {len(self.tets)} tets, {size} m)"
+
+    @property
+    def parts(self) -> dict[str, np.ndarray]:
+        """The vertex indices of each named part."""
+        return dict(self._parts)
+
+    @property
+    def volume(self) -> float:
+        """The sum of `volumes`, which holds each tet's."""
+        return float(self.volumes.sum())
+
+    @property
+    def extent(self) -> np.ndarray:
+        """The sides of the bounding box, (3,)."""
+        return np.ptp(self.vertices, axis=0)
+
+    @property
+    def centre(self) -> np.ndarray:
+        """The centre of volume, (3,)."""
+        return self.volumes @ self.centroids / self.volume
+
+    @cached_property
+    def centroids(self) -> np.ndarray:
+        """The centre of each tet, (m, 3)."""
+        return _frozen(self.vertices[self.tets].mean(axis=1))
+
+    @cached_property
+    def qualities(self) -> np.ndarray:
+        """The shape of each tet, (m,): 1 if regular, 0.66 for a sixth of a cube, 0 if flat."""
+        return _frozen(qualities(self.vertices[self.tets]))
+
+    @cached_property
+    def neighbours(self) -> np.ndarray:
+        """The tet across the face opposite each corner, (m, 4); -1 at the surface."""
+        first, group = group_rows(self.tets[:, TET_FACES].reshape(-1, 3))
+        second = np.flatnonzero(first[group] != np.arange(len(group)))
+        across = np.full(len(group), -1)
+        across[second] = first[group[second]] // 4
+        across[first[group[second]]] = second // 4
+        return _frozen(across.reshape(-1, 4))
+
+    @cached_property
+    def surface(self) -> np.ndarray:
+        """The boundary's triangles, (k, 3), anticlockwise as seen from outside."""
+        return _frozen(self.tets[:, TET_FACES][self.neighbours < 0])
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """Every edge once, (e, 2)."""
+        return _frozen(edges_of(self.tets))
+
+    @cached_property
+    def surface_edges(self) -> np.ndarray:
+        """Every edge of the boundary once, (e, 2)."""
+        return _frozen(edges_of(self.surface))
+
+    @cached_property
+    def pieces(self) -> np.ndarray:
+        """The number, from 0, of the connected piece that each vertex belongs to, (n,)."""
+        return _frozen(components(len(self.vertices), self.tets))
+
+    def locate(self, points: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """The tet that holds each of `points` (..., 3), and the weights (..., 4) of its corners.
+
+        A point outside the mesh gets a tet close by, and weights that extrapolate to it.
+        """
+        from scipy.spatial import KDTree
+
+        shape = np.shape(points)
+        points = as_points(np.reshape(points, (-1, *shape[-1:])), "points")
+        corners = self.vertices[self.tets]
+        boxes = bounds(corners, 4 * ON_SURFACE * np.ptp(corners, axis=1))
+        point, tet = overlapping(bounds(points[:, None]), boxes)
+        close = KDTree(self.centroids).query(points, k=min(8, len(self.tets)))[1]
+        point = np.append(point, np.repeat(np.arange(len(points)), min(8, len(self.tets))))
+        tet = np.append(tet, close)
+        weights = barycentric(corners[tet], points[point])
+        order = np.lexsort((-weights.min(axis=1), point))
+        best = order[np.searchsorted(point[order], np.arange(len(points)))]
+        return tet[best].reshape(shape[:-1]), weights[best].reshape(*shape[:-1], 4)
+
+    def contains(self, points: ArrayLike) -> np.ndarray:
+        """Whether each of `points` (..., 3) is in the mesh or on its surface."""
+        return self.locate(points)[1].min(axis=-1) >= -ON_SURFACE
+
+    def with_parts(self, **parts: ArrayLike) -> "Mesh":
+        """The same mesh with more named parts, as in `with_parts(head=x > 0.9)`."""
+        return Mesh(self.vertices, self.tets, self._parts | parts)
+
+    def translated(self, offset: ArrayLike) -> "Mesh":
+        """Moved by `offset`."""
+        return self._mapped(np.eye(3), as_vector(offset, "offset"))
+
+    def scaled(self, factor: ArrayLike) -> "Mesh":
+        """Scaled about the origin by one factor, or by one for each axis."""
+        return self._mapped(np.diag(as_vector(factor, "factor", positive=True)), np.zeros(3))
+
+    def rotated(self, axis: ArrayLike, angle: float, *, about: ArrayLike = (0, 0, 0)) -> "Mesh":
+        """Turned by `angle` radians round `axis` ("x", "y", "z" or a vector) through `about`."""
+        if not np.isfinite(angle):
+            raise MeshError(f"angle must be a finite number of radians, not {angle!r}.")
+        cross = np.cross(np.eye(3), as_direction(axis, "axis"))
+        rotation = np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
+        about = as_vector(about, "about")
+        return self._mapped(rotation, about - rotation @ about)
+
+    def y_up_to_z_up(self) -> "Mesh":
+        """Stood upright, if it was modelled with y as its height."""
+        return self._mapped(np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]]), np.zeros(3))
+
+    def on_ground(self, gap: float = 1e-3) -> "Mesh":
+        """Raised or lowered until its lowest point is `gap` above z = 0."""
+        return self.translated((0, 0, gap - self.vertices[:, 2].min()))
+
+    def _mapped(self, matrix: np.ndarray, offset: np.ndarray) -> "Mesh":
+        return Mesh(self.vertices @ matrix.T + offset, self.tets, self._parts)
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+def _part(name: str, members: ArrayLike, count: int) -> np.ndarray:
+    members = np.asarray(members)
+    if members.dtype == bool:
+        if members.shape != (count,):
+            raise MeshError(f"The mask of part {name!r} has shape {members.shape}, not ({count},).")
+        members = np.flatnonzero(members)
+    if not members.size:
+        raise MeshError(f"Part {name!r} has no vertices; widen its selection or leave it out.")
+    return _frozen(np.unique(as_indices(members, f"part {name!r}", count)))
+
+
+def _check_cells(vertices: np.ndarray, tets: np.ndarray) -> None:
+    if not len(tets):
+        raise MeshError("A mesh needs at least one tet.")
+    flat = np.flatnonzero(~(np.abs(qualities(vertices[tets])) > FLAT))
+    if len(flat):
+        raise MeshError(
+            f"The mesh has flat tets, with no volume: {listing('tet', flat)}, near "
+            f"{place(vertices[tets[flat[0]]].mean(axis=0))}. Remove them or mesh the shape again."
+        )
+    unused = np.flatnonzero(np.bincount(tets.ravel(), minlength=len(vertices)) == 0)
+    if len(unused):
+        raise MeshError(
+            f"No tet uses {listing('vertex', unused, 'vertices')}, and unused vertices have no "
+            "mass. Remove them and renumber the tets; load_mesh does so for a file."
+        )
