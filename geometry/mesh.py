@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .boxes import bounds, overlapping
 from .errors import MeshError, as_direction, as_indices, as_points, as_vector, listing, place
 from .measures import FLAT, barycentric, qualities, signed_volumes
-from .topology import TET_FACES, components, edges_of, group_rows
+from .topology import TET_FACES, components, drop_unused, edges_of, group_rows
 
 # A point this far out of a tet, as a share of the tet's height, is still on its surface.
 ON_SURFACE = 1e-7
@@ -137,6 +137,18 @@ class Mesh:
     def with_parts(self, **parts: ArrayLike) -> "Mesh":
         """The same mesh with more named parts, as in `with_parts(head=x > 0.9)`."""
         return Mesh(self.vertices, self.tets, self._parts | parts)
+
+    def part_tets(self, name: str) -> np.ndarray:
+        """The indices of the tets that have all four corners in the part `name`."""
+        if name not in self._parts:
+            raise MeshError(f"The mesh has no part {name!r}; its parts are {list(self._parts)}.")
+        return np.flatnonzero(np.isin(self.tets, self._parts[name]).all(axis=1))
+
+    def submesh(self, name: str) -> "Mesh":
+        """The tets of the part `name`, as a mesh of their own."""
+        if not len(tets := self.part_tets(name)):
+            raise MeshError(f"Part {name!r} holds no whole tet; widen its selection.")
+        return Mesh(*drop_unused(self.vertices, self.tets[tets]))
 
     def translated(self, offset: ArrayLike) -> "Mesh":
         """Moved by `offset`."""
