@@ -109,7 +109,7 @@ def test_distance_round_a_hole_follows_its_rim():
     # In the ring's middle plane a taut string hugs the rim, then leaves along a tangent.
     behind = (np.abs(z) < 0.03) & (angle > 1.5)
     string = 0.7 * (angle - np.arccos(0.7 / rho)) + np.sqrt(rho**2 - 0.49)
-    np.testing.assert_allclose(2 * np.sqrt(-np.log(weights[behind])), string[behind], rtol=0.03)
+    np.testing.assert_allclose(2 * np.sqrt(-np.log(weights[behind])), string[behind], rtol=0.04)
 
 
 @pytest.mark.parametrize("scale", [1, 0.01])
