@@ -1,0 +1,36 @@
+"""The barrier of Li et al., "Incremental Potential Contact" (2020), and its mollifier."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from .distance import Points
+from .vectors import cross, dot
+
+
+def barrier(distance: Array, reach: Array | float) -> Array:
+    """-(d - reach)^2 ln(d / reach) within reach, zero beyond it, and infinite once d <= 0."""
+    d = jnp.where((distance > 0) & (distance < reach), distance, reach)
+    return jnp.where(distance > 0, -((d - reach) ** 2) * jnp.log(d / reach), jnp.inf)
+
+
+def repulsion(distance: Array, reach: Array | float) -> Array:
+    """Minus the barrier's derivative."""
+    d = jnp.where(distance < reach, distance, reach)
+    return (d - reach) * (2 * jnp.log(d / reach) + 1 - reach / d)
+
+
+def mollifier_threshold(rest_points: Points) -> Float[Array, " P"]:
+    """The value of |ea x eb|^2 below which two edges count as nearly parallel."""
+    a, b, c, d = rest_points
+    return 1e-3 * (dot(b - a, b - a) * dot(d - c, d - c))[0]
+
+
+def mollifier(points: Points, threshold: Float[Array, " P"]) -> Float[Array, " P"]:
+    """Fades two edges' barrier out as they turn parallel, where their distance has a kink.
+
+    It is q (2 - q) for q = |ea x eb|^2 / threshold below 1. A threshold of zero gives 1.
+    """
+    a, b, c, d = points
+    normal = cross(b - a, d - c)
+    q = dot(normal, normal)[0] / jnp.where(threshold > 0, threshold, 1.0)
+    return jnp.where((threshold > 0) & (q < 1), q * (2 - q), 1.0)

@@ -1,0 +1,144 @@
+"""Finds the few pairs that may come within reach near a straight motion.
+
+One search covers a tube round the motion: any configuration within `surface.margin` of a point
+along it, up to a translation. The tube is convex, so it serves every Newton step that stays in it.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from .buffers import CHUNK, Buffer
+from .ccd import nearest_normal, safe_fractions, slab_widths
+from .surface import EDGES, POINTS, TRIANGLES, Surface, gather
+from .vectors import ratio
+
+Positions = Float[Array, "N 3"]
+
+
+class Candidates(NamedTuple):
+    """The pairs of leaves that may come within reach in the tube from `start` along `motion`."""
+
+    start: Positions
+    motion: Positions
+    pairs: Buffer
+
+    @classmethod
+    def none(cls, vertices: int, capacity: int) -> "Candidates":
+        """Candidates that cover nothing."""
+        nowhere = jnp.full((vertices, 3), jnp.nan)
+        return cls(nowhere, nowhere, Buffer.empty(capacity, 2))
+
+    def covers(self, positions: Positions, margin: Array) -> Bool[Array, ""]:
+        motion, offset = _centred(self.motion), _centred(positions - self.start)
+        along = jnp.clip(ratio(jnp.vdot(offset, motion), jnp.vdot(motion, motion)), 0, 1)
+        return jnp.all(jnp.sum((offset - along * motion) ** 2, axis=1) <= margin**2)
+
+
+def refresh(
+    surface: Surface, known: Candidates, start: Positions, motion: Positions, reach: Array
+) -> Candidates:
+    """Candidates for this motion: the known ones if they cover it."""
+    covered = known.covers(start, surface.margin) & known.covers(start + motion, surface.margin)
+    return lax.cond(
+        covered | known.pairs.overflowed,
+        lambda: known,
+        lambda: search(surface, start, motion, reach, known.pairs.capacity),
+    )
+
+
+def search(
+    surface: Surface, start: Positions, motion: Positions, reach: Array, capacity: int
+) -> Candidates:
+    """Keep the pairs whose boxes meet, unless one slab parts them from start to end."""
+    clearance, end = reach + 2 * surface.margin, start + motion
+    boxed = _meeting_leaves(surface, _boxes(surface, start, end, clearance / 2), 4 * capacity)
+
+    def keep_near(kept: Buffer, pairs: Array, used: Array, _: Array) -> Buffer:
+        vertices, edge_edge = surface.vertices(pairs), surface.is_edge_edge(pairs)
+        before, after = gather(start, vertices), gather(end, vertices)
+        normal = nearest_normal(before, edge_edge)
+        widths = jnp.minimum(*(slab_widths(p, normal, edge_edge) for p in (before, after)))
+        return kept.extended(pairs, used & (widths.min(axis=0) < clearance))
+
+    kept = boxed.fold(keep_near, Buffer.empty(capacity, 2))
+    count = jnp.where(boxed.overflowed, kept.capacity + 1, kept.count)
+    return Candidates(start, motion, Buffer(kept.rows, count))
+
+
+def safe_fraction(
+    surface: Surface, candidates: Candidates, start: Positions, motion: Positions, reach: Array
+) -> Float[Array, ""]:
+    """How much of a motion that the candidates cover can be made with no pair touching."""
+
+    def least(fraction: Array, pairs: Array, used: Array, _: Array) -> Array:
+        vertices = surface.vertices(pairs)
+        moves = jnp.where(used[None, None], gather(motion, vertices), 0.0)
+        each = safe_fractions(gather(start, vertices), moves, surface.is_edge_edge(pairs), reach)
+        return jnp.minimum(fraction, jnp.where(used, each, 1.0).min())
+
+    return candidates.pairs.fold(least, jnp.ones(()))
+
+
+def _centred(vectors: Positions) -> Positions:
+    return vectors - vectors.mean(axis=0, keepdims=True)
+
+
+def _boxes(surface: Surface, start: Positions, end: Positions, padding: Array) -> Array:
+    """Each node's box at the start and at the end, as upper bounds on x and -x: (nodes, 12)."""
+    bounds = jnp.concatenate([start, -start, end, -end], axis=1) + padding
+    bounds = jnp.concatenate([bounds, jnp.full((1, 12), -jnp.inf)])
+    a, b, c = (bounds[corner] for corner in surface.leaves.T)
+    levels = [jnp.maximum(jnp.maximum(a, b), c)]
+    while len(levels[0]) > 1:
+        a, b, c, d = jnp.unstack(levels[0].reshape(-1, 4, 12), axis=1)
+        levels.insert(0, jnp.maximum(jnp.maximum(a, b), jnp.maximum(c, d)))
+    return jnp.concatenate(levels)
+
+
+def _meeting_leaves(surface: Surface, boxes: Array, capacity: int) -> Buffer:
+    """Descend the trees in pairs, a chunk of the stack at a time."""
+    families = boxes[1:].reshape(-1, 4, 12)
+    owners = surface.node_owner[1:].reshape(-1, 4)
+    corners, first_parent = surface.leaves.reshape(-1, 4, 3), (surface.first_leaf - 1) // 4
+
+    def meeting_children(parents: Array, used: Array) -> tuple[Array, Array]:
+        left, right = parents.T
+        a, b = (families[side].transpose(2, 1, 0) for side in (left, right))
+        # Points move in straight lines, so an axis that parts two boxes at both ends always does.
+        meet = used[None, None]
+        for upper, lower in ((0, 3), (1, 4), (2, 5), (3, 0), (4, 1), (5, 2)):
+            before, after = (a[upper + k][:, None] + b[lower + k][None] for k in (0, 6))
+            meet &= jnp.maximum(before, after) >= 0
+        children = 4 * parents.T[:, None] + jnp.arange(1, 5, dtype=jnp.int32)[None, :, None]
+        first, second = jnp.broadcast_arrays(children[0][:, None], children[1][None])
+        meet &= (first <= second) & surface.collides[owners[left].T[:, None], owners[right].T[None]]
+        return jnp.stack([first.ravel(), second.ravel()], axis=1), meet
+
+    def descend(carry: tuple[Buffer, Buffer]) -> tuple[Buffer, Buffer]:
+        stack, twigs = carry
+        rest = jnp.maximum(stack.count - CHUNK, 0)
+        parents = lax.dynamic_slice_in_dim(stack.rows, rest, CHUNK)
+        pairs, meet = meeting_children(parents, rest + jnp.arange(CHUNK) < stack.count)
+        meet, last = meet.ravel(), pairs[:, 0] >= first_parent
+        stack = Buffer(stack.rows, rest).extended(pairs, meet & ~last)
+        return stack, twigs.extended(pairs, meet & last)
+
+    def pluck(found: Buffer, parents: Array, used: Array, _: Array) -> Buffer:
+        pairs, meet = meeting_children(parents, used)
+        a, b = (corners[side - first_parent].transpose(2, 1, 0) for side in parents.T)
+        for i in range(2):
+            for j in range(3):
+                meet &= a[i][:, None] != b[j][None]
+        return found.extended(pairs - surface.first_leaf, meet.ravel())
+
+    # Depth first, the stack never holds more than a chunk's children from each level.
+    depth = len(surface.leaves).bit_length() // 2
+    roots = 1 + jnp.array([[POINTS, TRIANGLES], [EDGES, EDGES]])
+    stack = Buffer.empty(16 * CHUNK * depth, 2).extended(roots, jnp.ones(2, bool))
+    start = stack, Buffer.empty(capacity, 2)
+    twigs = lax.while_loop(lambda carry: carry[0].count > 0, descend, start)[1]
+    found = twigs.fold(pluck, Buffer.empty(capacity, 2))
+    return Buffer(found.rows, jnp.where(twigs.overflowed, found.capacity + 1, found.count))

@@ -1,0 +1,57 @@
+"""Lists of varying length in arrays of fixed size, with work in proportion to the length."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Int
+
+Carry = TypeVar("Carry")
+
+CHUNK = 256
+"""Lists are worked through this many entries at a time."""
+
+
+class Buffer(NamedTuple):
+    """The first `count` rows of `rows`. A count past the capacity records an overflow."""
+
+    rows: Int[Array, "capacity width"]
+    count: Int[Array, ""]
+
+    @classmethod
+    def empty(cls, capacity: int, width: int) -> "Buffer":
+        """Room for at least `capacity` rows, in whole chunks."""
+        return cls(jnp.zeros((-(-capacity // CHUNK) * CHUNK, width), jnp.int32), jnp.int32(0))
+
+    @property
+    def capacity(self) -> int:
+        return self.rows.shape[-2]
+
+    @property
+    def overflowed(self) -> Bool[Array, ""]:
+        return self.count > self.capacity
+
+    @property
+    def used(self) -> Bool[Array, " capacity"]:
+        return jnp.arange(self.capacity) < self.count
+
+    def extended(self, rows: Int[Array, "k width"], keep: Bool[Array, " k"]) -> "Buffer":
+        """With the rows marked `keep` added at the end."""
+        ends = self.count + jnp.cumsum(keep, dtype=jnp.int32)
+        if not self.capacity:
+            return Buffer(self.rows, ends[-1])
+        places = jnp.where(keep, ends - 1, self.capacity)
+        return Buffer(self.rows.at[places].set(rows.astype(jnp.int32), mode="drop"), ends[-1])
+
+    def fold(self, visit: Callable[[Carry, Array, Array, Array], Carry], carry: Carry) -> Carry:
+        """Run `visit(carry, rows, used, first)` over each chunk that is in use."""
+        if not self.capacity:
+            return carry
+
+        def body(chunk: Array, carry: Carry) -> Carry:
+            first = chunk * CHUNK
+            rows = lax.dynamic_slice_in_dim(self.rows, first, CHUNK)
+            return visit(carry, rows, first + jnp.arange(CHUNK) < self.count, first)
+
+        return lax.fori_loop(0, -(-jnp.minimum(self.count, self.capacity) // CHUNK), body, carry)

@@ -1,0 +1,82 @@
+"""Continuous collision detection by conservative advancement.
+
+Additive CCD (Li, Kaufman and Jiang 2021) advances by the distance over a bound on the speed. This
+bounds only the speed along the current normal: while a slab with that normal lies between the two
+primitives they cannot touch, however fast they slide. The slab proves safety for any normal, so
+an inexact one can shorten a step but cannot miss a collision.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from ..materials.numbers import number
+from .distance import Points, nearest_branch, separation
+from .vectors import dot, ratio
+
+_MAX_ADVANCES = 100
+
+
+def slab_widths(points: Points, normal: Float[Array, "3 P"], edge_edge: Array) -> Array:
+    """How far each vertex of the first primitive is beyond each of the second, (4, P)."""
+    a, b, c, d = dot(points, normal[None])[:, 0]
+    return jnp.stack(
+        [a - c, a - d, jnp.where(edge_edge, b - c, a - b), jnp.where(edge_edge, b - d, a - b)]
+    )
+
+
+def nearest_normal(points: Points, edge_edge: Bool[Array, " P"]) -> Float[Array, "3 P"]:
+    """The direction of each pair's separation; zero if it touches."""
+    vector = separation(points, nearest_branch(points, edge_edge), polish=True).vector
+    return ratio(vector, jnp.sqrt(dot(vector, vector)))
+
+
+def safe_fractions(
+    start: Points, motion: Points, edge_edge: Bool[Array, " P"], reach: Array | float = jnp.inf
+) -> Float[Array, " P"]:
+    """How much of its motion each pair may make, and keep a tenth of its gap or half of `reach`."""
+    rounding = 8 * jnp.finfo(float).eps * (jnp.abs(start) + jnp.abs(motion)).max(axis=(0, 1))
+    start, motion = start - start[:1], motion - motion[:1]
+
+    def advance(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        advances, time, floor, going = carry
+        points = start + time[None, None] * motion
+        normal = nearest_normal(points, edge_edge)
+        widths = slab_widths(points, normal, edge_edge) - rounding[None]
+        closing = -slab_widths(motion, normal, edge_edge)
+        gap = widths.min(axis=0)
+        floor = jnp.where(advances == 0, jnp.minimum(gap / 10, reach / 2), floor)
+        going &= (gap > 1.2 * floor) & (gap > 0)
+        times = jnp.where(closing > 0, ratio(widths - floor[None], closing), jnp.inf)
+        time = jnp.where(going, jnp.minimum(time + times.min(axis=0), 1.0), time)
+        return advances + 1, time, floor, going & (time < 1)
+
+    zeros = jnp.zeros(edge_edge.shape)
+    return lax.while_loop(
+        lambda carry: (carry[0] < _MAX_ADVANCES) & carry[3].any(),
+        advance,
+        (jnp.array(0), zeros, zeros, jnp.isfinite(rounding)),
+    )[1]
+
+
+def point_triangle_step(start: ArrayLike, end: ArrayLike) -> Float[Array, ""]:
+    """The share of a straight motion that is safe; exactly 1 only if all of it is.
+
+    `start` and `end` are (4, 3): the point, then the triangle. A pair that starts touching gets 0.
+    """
+    return _one_pair(*_checked(start, end), False)
+
+
+def edge_edge_step(start: ArrayLike, end: ArrayLike) -> Float[Array, ""]:
+    """As `point_triangle_step`, for the ends of one edge and then those of another."""
+    return _one_pair(*_checked(start, end), True)
+
+
+def _checked(start: ArrayLike, end: ArrayLike) -> tuple[Array, Array]:
+    return number(start, "start", shapes=((4, 3),)), number(end, "end", shapes=((4, 3),))
+
+
+@jax.jit
+def _one_pair(start: Array, end: Array, edge_edge: Array) -> Array:
+    return safe_fractions(start[..., None], (end - start)[..., None], edge_edge[None])[0]

@@ -1,0 +1,108 @@
+"""Everything that can collide, as points, triangles and edges in one tree of boxes."""
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from ..geometry.topology import edges_of
+from .distance import Points
+from .obstacles import triangle_areas
+
+POINTS, TRIANGLES, EDGES = range(3)
+"""The three trees of the forest. Each is complete and has four branches a node."""
+
+
+class Surface(eqx.Module):
+    """The trees' shape is fixed from the rest positions; only their boxes follow the motion.
+
+    A *pair* is two leaves: a point and a triangle, or two edges. Nodes are numbered as in a heap
+    under one root, so the children of node i are 4 i + 1 to 4 i + 4.
+    """
+
+    rest: Float[Array, "N 3"]
+    owner: Int[Array, " N"]
+    """The body or obstacle that each vertex belongs to."""
+    leaves: Int[Array, "leaves 3"]
+    """The vertices of each leaf, the last repeated for a point or an edge; -1 in an empty one."""
+    areas: Float[Array, " leaves"]
+    """The share of the surface that a point or an edge stands for."""
+    node_owner: Int[Array, " nodes"]
+    """Whom all of a node's leaves belong to; the last row of `collides` if they are mixed."""
+    collides: Bool[Array, "owners+1 owners+1"]
+    margin: Float[Array, ""]
+    """How far vertices may stray from a searched motion before it is searched again."""
+    primitives: int = eqx.field(static=True)
+
+    @property
+    def first_leaf(self) -> int:
+        return len(self.node_owner) - len(self.leaves)
+
+    def is_edge_edge(self, pairs: Int[Array, "P 2"]) -> Bool[Array, " P"]:
+        return pairs[:, 0] >= EDGES * (len(self.leaves) // 4)
+
+    def vertices(self, pairs: Int[Array, "P 2"]) -> Int[Array, "4 P"]:
+        """Each pair's four vertices: the point and the triangle, or one edge and the other."""
+        first, second = self.leaves[pairs[:, 0]].T, self.leaves[pairs[:, 1]].T
+        of_edges = jnp.concatenate([first[:2], second[:2]])
+        of_triangle = jnp.concatenate([first[:1], second])
+        return jnp.where(self.is_edge_edge(pairs)[None], of_edges, of_triangle)
+
+
+def gather(positions: Float[Array, "N 3"], vertices: Int[Array, "4 P"]) -> Points:
+    return positions.at[vertices].get(mode="clip").swapaxes(1, 2)
+
+
+def vertex_areas(rest: np.ndarray, triangles: np.ndarray) -> np.ndarray:
+    """A third of the triangles round each vertex."""
+    thirds = np.repeat(triangle_areas(rest, triangles) / 3, 3)
+    return np.bincount(triangles.ravel(), thirds, len(rest))
+
+
+def build_surface(
+    rest: np.ndarray, triangles: np.ndarray, owner: np.ndarray, collides: np.ndarray, margin: float
+) -> Surface:
+    """`collides[i, j]` says whether owners i and j are kept apart."""
+    points, edges = np.unique(triangles), edges_of(triangles)
+    around = vertex_areas(rest, triangles)
+    per_edge = around / np.maximum(np.bincount(edges.ravel(), minlength=len(rest)), 1)
+    trees = {
+        POINTS: (points[:, None][:, [0, 0, 0]], around[points]),
+        TRIANGLES: (triangles, np.zeros(len(triangles))),
+        EDGES: (edges[:, [0, 1, 1]], per_edge[edges].sum(axis=1)),
+    }
+    size = 16
+    while size < max(len(points), len(triangles), len(edges)):
+        size *= 4
+    leaves, areas = np.full((4 * size, 3), -1, np.int32), np.zeros(4 * size)
+    for tree, (primitives, shares) in trees.items():
+        order = _spatial_order(rest[primitives].mean(axis=1), owner[primitives[:, 0]], size)
+        places = tree * size + np.arange(len(order))
+        leaves[places], areas[places] = primitives[order], shares[order]
+
+    mixed = len(collides)
+    levels = [owner[leaves[:, 0]]]
+    while len(levels[0]) > 1:
+        children = levels[0].reshape(-1, 4)
+        levels.insert(0, np.where(np.ptp(children, axis=1) == 0, children[:, 0], mixed))
+    return Surface(
+        rest=jnp.asarray(rest),
+        owner=jnp.asarray(owner.astype(np.int32)),
+        leaves=jnp.asarray(leaves),
+        areas=jnp.asarray(areas),
+        node_owner=jnp.asarray(np.concatenate(levels).astype(np.int32)),
+        collides=jnp.asarray(np.pad(collides, (0, 1), constant_values=True)),
+        margin=jnp.asarray(np.float64(margin)),
+        primitives=len(points) + len(triangles) + len(edges),
+    )
+
+
+def _spatial_order(centres: np.ndarray, owner: np.ndarray, size: int) -> np.ndarray:
+    """An order in which each aligned run of 2^k primitives is compact: a k-d tree's."""
+    order, places = np.argsort(owner, kind="stable"), np.arange(len(centres))
+    while size > 4:
+        run, starts, here = places // size, places[::size], centres[order]
+        extent = np.maximum.reduceat(here, starts) - np.minimum.reduceat(here, starts)
+        order = order[np.lexsort((here[places, extent.argmax(axis=1)[run]], owner[order], run))]
+        size //= 2
+    return order
