@@ -1,1 +1,6 @@
 """Contact: obstacles, distances, the barrier, friction and collision detection."""
+
+from .ccd import edge_edge_step, point_triangle_step
+from .obstacles import Obstacle, Plane
+
+__all__ = ["Obstacle", "Plane", "edge_edge_step", "point_triangle_step"]

@@ -21,6 +21,11 @@ CREEP_SPEED = 1e-3
 _STILL = 1e-7
 
 
+def tangential(motion: Vectors, normal: Vectors) -> Vectors:
+    """The slip in a relative motion."""
+    return motion - dot(motion, normal) * normal
+
+
 def potential(slip: Vectors, creep: Array | float) -> Float[Array, " P"]:
     """y^2/creep - y^3/(3 creep^2) + creep/3 for y = |slip| below `creep`, and y above."""
     square, length = _measure(slip, creep)

@@ -25,10 +25,10 @@ class Material(eqx.Module):
         """The same; written on the entries alone, it compiles to kernels five times as fast."""
         return self.energy(jnp.array(F))
 
-    def shear_modulus(self) -> Float[Array, ""]:
-        """The stiffness against a small simple shear, which scales contact and damping."""
-        shear = jnp.zeros((3, 3)).at[0, 1].set(1.0)
-        return derivatives.hessian(lambda amount: self.energy(jnp.eye(3) + amount * shear))(0.0)
+    def lame_parameters(self) -> tuple[Array, Array]:
+        """The shear modulus and Lamé's lambda at rest, which scale contact and damping."""
+        hessian = derivatives.hessian(self.energy)(jnp.eye(3))
+        return hessian[0, 1, 0, 1], hessian[0, 0, 1, 1]
 
 
 class InvariantMaterial(Material):
@@ -57,7 +57,7 @@ def elastic_constants(young: Any, poisson: Any) -> tuple[Any, Any]:
     )
 
 
-def lame_parameters(young: Any, poisson: Any) -> tuple[Any, Any]:
+def lame_from_elastic(young: Any, poisson: Any) -> tuple[Any, Any]:
     """The shear modulus and Lamé's first parameter."""
     return young / (2 * (1 + poisson)), young * poisson / ((1 + poisson) * (1 - 2 * poisson))
 

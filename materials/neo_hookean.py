@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from jaxtyping import Array
 
-from .material import InvariantMaterial, elastic_constants, lame_parameters
+from .material import InvariantMaterial, elastic_constants, lame_from_elastic
 
 
 class StableNeoHookean(InvariantMaterial):
@@ -26,8 +26,8 @@ class StableNeoHookean(InvariantMaterial):
         return cls(young, poisson)
 
     def energy_of_invariants(self, I1: Array, I2: Array, J: Array) -> Array:
-        mu, lam = lame_parameters(self.young, self.poisson)
+        mu, lam = self.lame_parameters()
         return mu / 2 * (I1 - 3) - mu * (J - 1) + (lam + mu) / 2 * (J - 1) ** 2
 
-    def shear_modulus(self) -> Array:
-        return lame_parameters(self.young, self.poisson)[0]
+    def lame_parameters(self) -> tuple[Array, Array]:
+        return lame_from_elastic(self.young, self.poisson)

@@ -1,0 +1,1 @@
+"""The step's sparse symmetric matrix, and the solvers for it."""

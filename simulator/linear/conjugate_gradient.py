@@ -1,0 +1,43 @@
+"""Conjugate gradients with a block Jacobi preconditioner, in JAX alone."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array
+
+from .matrix import Matrix, Sparsity, Vectors, apply_blocks
+
+_NEWTON_TOLERANCE, _EXACT_TOLERANCE = 1e-4, 1e-12
+
+
+def conjugate_gradient(
+    sparsity: Sparsity, matrix: Matrix, right: Vectors, *, exact: bool
+) -> Vectors:
+    """NaN if it does not converge or, for a Newton step, meets negative curvature."""
+    free = sparsity.free[:, None]
+    inverse = jnp.where(free[:, None], _inverse(matrix.own_blocks()), 0.0)
+    tolerance = _EXACT_TOLERANCE if exact else _NEWTON_TOLERANCE
+    right = jnp.where(free, right, 0.0)
+    first = apply_blocks(inverse, right)
+    goal = tolerance**2 * jnp.abs(jnp.vdot(right, first))
+
+    def iterate(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        count, x, residual, direction, size = carry
+        product = matrix.times(sparsity, direction)
+        curvature = jnp.vdot(direction, product)
+        length = jnp.where(exact | ((curvature > 0) & (size > 0)), size / curvature, jnp.nan)
+        residual -= length * product
+        eased = apply_blocks(inverse, residual)
+        new_size = jnp.vdot(residual, eased)
+        return count + 1, x + length * direction, residual, eased + new_size / size * direction, new_size
+
+    _, x, _, _, size = lax.while_loop(
+        lambda carry: (jnp.abs(carry[4]) > goal) & (carry[0] < 1000 + 3 * right.size),
+        iterate,
+        (jnp.array(0), jnp.zeros_like(right), right, first, jnp.vdot(right, first)),
+    )
+    return jnp.where(jnp.abs(size) <= goal, x, jnp.nan)
+
+
+def _inverse(blocks: Array) -> Array:
+    cofactors = jnp.cross(jnp.roll(blocks, -1, axis=1), jnp.roll(blocks, -2, axis=1))
+    return cofactors / jnp.sum(cofactors[:, :1] * blocks[:, :1], axis=2, keepdims=True)

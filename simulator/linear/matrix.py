@@ -1,0 +1,69 @@
+"""A symmetric matrix of 3x3 blocks: the mesh's fixed pattern, plus the contacts of the moment."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+Vectors = Float[Array, "N 3"]
+
+
+class Sparsity(eqx.Module):
+    """The part of the pattern that never changes."""
+
+    edges: Int[Array, "E 2"]
+    free: Bool[Array, " N"]
+    """The unknowns. Solvers return zero for the other vertices."""
+    rest: Vectors
+    """Guides the elimination order."""
+
+
+class PairBlocks(NamedTuple):
+    """Dense blocks that each couple four vertices; those past `count` are zero."""
+
+    vertices: Int[Array, "P 4"]
+    blocks: Float[Array, "P 12 12"]
+    count: Int[Array, ""]
+
+    def times(self, vectors: Vectors) -> Vectors:
+        def product() -> Vectors:
+            local = jnp.einsum("pij,pj->pi", self.blocks, vectors[self.vertices].reshape(-1, 12))
+            return jnp.zeros_like(vectors).at[self.vertices].add(local.reshape(-1, 4, 3))
+
+        return lax.cond(self.count > 0, product, lambda: jnp.zeros_like(vectors))
+
+
+class Matrix(NamedTuple):
+    """`edges[e]` is the block at (i, j) for edge e = (i, j). A term leaves out what it lacks."""
+
+    diagonal: Float[Array, "N 3 3"] | float = 0.0
+    edges: Float[Array, "E 3 3"] | float = 0.0
+    pairs: tuple[PairBlocks, ...] = ()
+
+    def plus(self, other: "Matrix") -> "Matrix":
+        return Matrix(
+            self.diagonal + other.diagonal, self.edges + other.edges, self.pairs + other.pairs
+        )
+
+    def own_blocks(self) -> Float[Array, "N 3 3"]:
+        """The whole block diagonal, the contacts' share included."""
+        blocks = jnp.asarray(self.diagonal)
+        for pairs in self.pairs:
+            own = jnp.einsum("paiaj->paij", pairs.blocks.reshape(-1, 4, 3, 4, 3))
+            blocks = blocks.at[pairs.vertices].add(own)
+        return blocks
+
+    def times(self, sparsity: Sparsity, vectors: Vectors) -> Vectors:
+        diagonal, edges = jnp.asarray(self.diagonal), jnp.asarray(self.edges)
+        i, j = sparsity.edges.T
+        product = apply_blocks(diagonal, vectors)
+        product = product.at[i].add(apply_blocks(edges, vectors[j]))
+        product = product.at[j].add(apply_blocks(edges.swapaxes(1, 2), vectors[i]))
+        return sum((pairs.times(vectors) for pairs in self.pairs), product)
+
+
+def apply_blocks(blocks: Float[Array, "k 3 3"], vectors: Float[Array, "k 3"]) -> Float[Array, "k 3"]:
+    a, b, c = (blocks[:, :, k] * vectors[:, k, None] for k in range(3))
+    return a + b + c

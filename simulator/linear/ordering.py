@@ -1,0 +1,86 @@
+"""Orders in which to eliminate the vertices of a graph, so that its factor stays sparse."""
+
+import itertools
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+Groups = list[np.ndarray]
+
+# A smaller group's arithmetic costs less than calling LAPACK for it.
+_LEAF = 36
+
+_CUTS = np.array([d for d in itertools.product((1, 0, -1), repeat=3) if d > (0, 0, 0)])
+
+
+def graph_of(links: np.ndarray, vertices: int) -> csr_array:
+    """The symmetric adjacency matrix, with its diagonal."""
+    own = np.arange(vertices)
+    rows, columns = np.hstack([links.T, links.T[::-1], [own, own]])
+    return csr_array((np.ones(len(rows), np.float32), (rows, columns)), (vertices, vertices))
+
+
+def cuthill_mckee(graph: csr_array) -> np.ndarray:
+    """A quick order with a narrow band."""
+    return csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)
+
+
+def narrowest(graph: csr_array, points: np.ndarray) -> np.ndarray:
+    """For each piece the best of `cuthill_mckee` and several sweeps through space."""
+    orders = []
+    for piece in _pieces(graph):
+        links, here = graph[piece][:, piece], points[piece] - points[piece].mean(axis=0)
+        principal = here @ np.linalg.eigh(here.T @ here)[1]
+        sweeps = [
+            np.lexsort((np.roll(frame, turn, axis=1) * (*signs, 1)).T.round(9))
+            for frame, turn in ((here, 0), (here, 1), (here, 2), (principal, 0))
+            for signs in itertools.product((1, -1), repeat=2)
+        ]
+        sweeps.append(cuthill_mckee(links))
+        ends = np.transpose(links.nonzero())
+        orders.append(piece[np.array(sweeps)[np.argmin([bandwidth(s, ends) for s in sweeps])]])
+    return np.concatenate(orders)
+
+
+def bandwidth(order: np.ndarray, links: np.ndarray) -> int:
+    """How far apart two linked vertices are at most, in this order."""
+    rank = np.argsort(order)
+    return int(np.abs(rank[links[:, 0]] - rank[links[:, 1]]).max(initial=0))
+
+
+def dissection(graph: csr_array, points: np.ndarray) -> Groups:
+    """Nested dissection (George 1973) by plane cuts, as groups to factor as dense blocks."""
+
+    def dissect(part: np.ndarray) -> Groups:
+        if len(part) <= _LEAF:
+            return [part] if len(part) else []
+        side = _cut(graph[part][:, part], points[part])
+        halves = dissect(part[side < 0]) + dissect(part[side > 0])
+        if not len(wall := part[side == 0]):
+            return halves
+        # Sorted by the first group that they touch, a wall's vertices are updated in long runs.
+        rank = np.full(graph.shape[0], len(halves))
+        for index, group in enumerate(halves):
+            rank[group] = index
+        rows = graph[wall]
+        first = np.minimum.reduceat(rank[rows.indices], rows.indptr[:-1])
+        return [*halves, wall[np.argsort(first, kind="stable")]]
+
+    return [group for piece in _pieces(graph) for group in dissect(piece)]
+
+
+def _pieces(graph: csr_array) -> Groups:
+    count, piece = csgraph.connected_components(graph, directed=False)
+    return np.split(np.argsort(piece, kind="stable"), np.cumsum(np.bincount(piece))[: count - 1])
+
+
+def _cut(graph: csr_array, points: np.ndarray) -> np.ndarray:
+    """Two sides, -1 and 1, that touch only through a small wall, 0."""
+    count = len(points)
+    rank = np.argsort(np.argsort((points @ _CUTS.T).round(9), axis=0, kind="stable"), axis=0)
+    below = np.hstack([rank < share * count for share in (0.42, 0.46, 0.5, 0.54, 0.58)])
+    touches_below = graph @ below.astype(np.float32) > 0
+    walls = touches_below & ~below
+    balance = below.sum(axis=0) * (count - touches_below.sum(axis=0) + 1)
+    best = np.argmin((walls.sum(axis=0) + 1) / (balance + 1))
+    return np.where(below[:, best], -1, np.where(walls[:, best], 0, 1))

@@ -1,0 +1,58 @@
+"""Solves with the step's matrix: by a sparse factorisation on the host, or wholly on the device."""
+
+import functools
+
+import jax
+import numpy as np
+
+from . import host_call
+from .conjugate_gradient import conjugate_gradient
+from .matrix import Matrix, Sparsity, Vectors
+
+SOLVERS = ("auto", "direct", "device")
+
+
+def resolve(solver: str) -> str:
+    """The solver that a `World` uses when asked for this one."""
+    if solver not in SOLVERS:
+        raise ValueError(f"Unknown solver {solver!r}; choose from {', '.join(SOLVERS)}.")
+    on_cpu = jax.default_backend() == "cpu"
+    if solver == "direct" and not on_cpu:
+        raise ValueError("solver='direct' runs on the CPU only; use 'device' or 'auto'.")
+    return solver if solver != "auto" else "direct" if on_cpu else "device"
+
+
+def solve(
+    solver: str, sparsity: Sparsity, matrix: Matrix, right: Vectors, *, exact: bool
+) -> Vectors:
+    """The solution on the free vertices, and zero on the others. NaN if there is none to be had.
+
+    Unless `exact`, the result is a Newton step: it may be rough, and an indefinite matrix fails.
+    """
+    if solver == "device":
+        return conjugate_gradient(sparsity, matrix, right, exact=exact)
+    call = jax.ffi.ffi_call(
+        _TARGETS[exact], jax.ShapeDtypeStruct(right.shape, float), vmap_method="expand_dims"
+    )
+    return call(*jax.tree.leaves((sparsity, matrix)), right)
+
+
+def _on_host(arguments: list[np.ndarray], results: list[np.ndarray], *, exact: bool) -> None:
+    """Under `vmap` every argument has leading axes, of length one where it is shared."""
+    from . import direct  # SciPy's solvers take a quarter of a second to import.
+
+    (*matrix, right), (solution,) = arguments, results
+    batch = solution.shape[:-2]
+    matrices = np.broadcast_shapes(*(array.shape[: len(batch)] for array in matrix))
+    right = np.broadcast_to(right, solution.shape)
+    for index in np.ndindex(matrices):
+        own = [a[(*(i % n for i, n in zip(index, a.shape, strict=False)), ...)] for a in matrix]
+        # All the right-hand sides that share a matrix are solved together.
+        sharing = tuple(i if n > 1 else slice(None) for i, n in zip(index, matrices, strict=True))
+        sides = right[sharing].reshape(-1, *solution.shape[-2:])
+        solution[sharing] = direct.solve(own, sides, exact=exact).reshape(solution[sharing].shape)
+
+
+_TARGETS = {False: "hydrostat_newton_solve", True: "hydrostat_exact_solve"}
+for _exact, _name in _TARGETS.items():
+    host_call.register(_name, functools.partial(_on_host, exact=_exact))
