@@ -42,9 +42,12 @@ class Pairs(NamedTuple):
 
 
 def touching(
-    surface: Surface, candidates: Candidates, positions: Positions, reach: Array, capacity: int
+    surface: Surface | None, candidates: Candidates, positions: Positions, reach: Array, capacity: int
 ) -> tuple[Buffer, Float[Array, ""]]:
     """The candidates within reach, as rows (leaf, leaf, branch, rest branch), and the least gap."""
+    nothing = Buffer.empty(capacity, 4), jnp.full((), jnp.inf, float)
+    if surface is None:
+        return nothing
 
     def keep(carry: tuple[Buffer, Array], pairs: Array, used: Array, _: Array) -> tuple:
         vertices, edge_edge = surface.vertices(pairs), surface.is_edge_edge(pairs)
@@ -57,7 +60,7 @@ def touching(
         smallest = jnp.minimum(carry[1], jnp.where(near, distance, jnp.inf).min())
         return carry[0].extended(rows, near), smallest
 
-    return candidates.pairs.fold(keep, (Buffer.empty(capacity, 4), jnp.full((), jnp.inf, float)))
+    return candidates.pairs.fold(keep, nothing)
 
 
 def describe(surface: Surface, found: Buffer, reach: Array) -> Pairs:

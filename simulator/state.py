@@ -21,6 +21,8 @@ class State(eqx.Module):
     """Normal force plus friction on each vertex during the last step, in newtons."""
     pair_forces: Float[Array, "bodies things 3"]
     """`[i, j]` is the contact force on body i from thing j: the bodies, then the obstacles."""
+    history: Float[Array, "k n 3"]
+    """What a multistep integrator remembers; empty for implicit Euler."""
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""

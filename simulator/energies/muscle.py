@@ -1,0 +1,91 @@
+"""Muscles: the energy density is the sum over segments of w a strength |F d|.
+
+Its force is a tension along the fiber's current direction. Segments that share a rest direction d
+are summed first, and |F d|^2 is linear in F^T F, so all directions take one matrix product.
+"""
+
+import itertools
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from ...materials.material import Entries
+from ..linear.matrix import Vectors
+from .tets import SYMMETRIC, Tangents, Tensors, Tets, cauchy_green, contract, entries
+
+
+def _monomials(degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct products of a vector's components, and which of them each tensor entry is."""
+    indices = np.sort(list(itertools.product(range(3), repeat=degree)), axis=1)
+    distinct, which = np.unique(indices, axis=0, return_inverse=True)
+    return distinct, which.reshape((3,) * degree)
+
+
+_SQUARES, _QUARTICS = _monomials(2), _monomials(4)
+
+
+class Muscles(eqx.Module):
+    """Segment `segments[k]` acts on tet `tets[k]` with `weights[k]`."""
+
+    tets: Int[Array, " K"]
+    segments: Int[Array, " K"]
+    weights: Float[Array, " K"]
+    directions: Float[Array, "U 3"]
+    """The distinct rest directions."""
+    direction_of_segment: Int[Array, " M"]
+    strengths: Float[Array, " M"]
+
+    def activated(self, activations: Float[Array, " M"], tets: int) -> "Tension":
+        stress = self.weights * (self.strengths * activations)[self.segments]
+        places = self.direction_of_segment[self.segments] * tets + self.tets
+        tension = jnp.zeros(len(self.directions) * tets).at[places].add(stress)
+        return Tension(self.directions, tension.reshape(-1, tets))
+
+    def coupling(self, tets: Tets, x: Vectors) -> Float[Array, "M N 3"]:
+        """The derivative of the energy's gradient with respect to each activation."""
+        entry = self.direction_of_segment[self.segments], self.tets
+        along = jnp.einsum("ijm,uj->umi", tets.deformation(x), self.directions)[entry]
+        slopes = jnp.einsum("ajm,uj->uma", tets.gradients, self.directions)[entry]
+        length = jnp.sqrt(contract(along, along, axis=1))
+        size = self.weights * self.strengths[self.segments] * tets.volumes[self.tets] / length
+        local = (size[:, None] * slopes)[:, :, None] * along[:, None]
+        places = self.segments[:, None] * len(x) + tets.corners.T[self.tets]
+        columns = jnp.zeros((len(self.strengths) * len(x), 3)).at[places].add(local)
+        return columns.reshape(-1, *x.shape)
+
+
+class Tension(eqx.Module):
+    """The muscles at given activations."""
+
+    directions: Float[Array, "U 3"]
+    tension: Float[Array, "U m"]
+
+    def density(self, F: Entries) -> Float[Array, " m"]:
+        return jnp.ones(len(self.directions)) @ (self.tension * (jnp.sqrt(self._squares(F)) - 1))
+
+    def tangent(self, F: Tensors) -> Tangents:
+        """The sum of t / l (I - n n^T) x d d^T, where l n = F d."""
+        squares = self._squares(entries(F))
+        pull = self.tension / jnp.sqrt(squares)
+        second, fourth = self._moment(_SQUARES, pull), self._moment(_QUARTICS, pull / squares)
+        half = contract(F[:, :, None, None, None], fourth[None], axis=1)
+        turned = contract(F[None, None, :, None], half[:, :, None], axis=4)
+        return jnp.eye(3)[:, None, :, None, None] * second[None, :, None] - turned
+
+    def _squares(self, F: Entries) -> Float[Array, "U m"]:
+        i, j = np.transpose(SYMMETRIC)
+        products = self.directions[:, i] * self.directions[:, j] * np.where(i == j, 1.0, 2.0)[None]
+        return products @ jnp.stack(cauchy_green(F))
+
+    def _moment(self, monomials: tuple[np.ndarray, np.ndarray], weights: Array) -> Array:
+        distinct, which = monomials
+        return (self.directions.T[distinct].prod(axis=1) @ weights)[which]
+
+
+def distinct_directions(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The directions that differ by more than rounding and sign, and which of them each one is."""
+    outer = (directions[:, :, None] * directions[:, None]).reshape(-1, 9).round(12) + 0.0
+    _, first, which = np.unique(outer, axis=0, return_index=True, return_inverse=True)
+    return directions[first], which.ravel().astype(np.int32)

@@ -1,0 +1,200 @@
+"""The barrier and the friction of point-triangle and edge-edge pairs.
+
+Both cost next to nothing while no pair touches.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from ... import derivatives
+from ...contact import friction
+from ...contact.buffers import CHUNK, Buffer
+from ...contact.distance import Points, is_edge_edge, separation
+from ...contact.pairs import Pairs, describe
+from ...contact.surface import Surface, gather
+from ...contact.vectors import combine
+from ..linear.matrix import Matrix, PairBlocks, Vectors
+from .term import ContactTerm
+
+
+class _PairTerm(ContactTerm):
+    surface: Surface
+    found: Buffer
+    reach: Float[Array, ""]
+    compliance: Float[Array, " things"]
+    """One over each thing's barrier stiffness; zero for an obstacle."""
+
+    def local_gradient(self, x: Vectors) -> tuple[Int[Array, "4 P"], Points]:
+        raise NotImplementedError
+
+    def gradient(self, x: Vectors) -> Vectors:
+        def scattered(term: Self, x: Vectors) -> Vectors:
+            vertices, local = term.local_gradient(x)
+            return jnp.zeros_like(x).at[vertices].add(local.swapaxes(1, 2))
+
+        return self._if_any(scattered, x)
+
+    def pair_forces(self, x: Vectors, things: int) -> Float[Array, "things things 3"]:
+        def summed(term: Self, x: Vectors) -> Array:
+            vertices, local = term.local_gradient(x)
+            on_second = local[0] + is_edge_edge(term.found.rows[:, 2])[None] * local[1]
+            first, second = term._owners(vertices)
+            forces = jnp.zeros((things, things, 3)).at[second, first].add(on_second.T)
+            return forces - forces.swapaxes(0, 1)
+
+        return self._if_any(summed, x)
+
+    def _if_any(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """`function(self, *arguments)`, or zeros if no pair touches."""
+        # Without the checkpoint, reverse mode would fill every intermediate value with zeros too.
+        work = jax.checkpoint(function, prevent_cse=False)
+        zeros = jax.tree.map(jnp.zeros_like, jax.eval_shape(work, self, *arguments))
+        return lax.cond(self.found.count > 0, work, lambda *_: zeros, self, *arguments)
+
+    def _owners(self, vertices: Int[Array, "4 P"]) -> tuple[Array, Array]:
+        return self.surface.owner[vertices[0]], self.surface.owner[vertices[3]]
+
+    def _pairs(self, found: Buffer) -> Pairs:
+        """With each pair's area scaled by its stiffness: that of its two sides in series."""
+        pairs = describe(self.surface, found, self.reach)
+        first, second = self._owners(pairs.vertices)
+        return pairs._replace(area=pairs.area / (self.compliance[first] + self.compliance[second]))
+
+    def _in_chunks(self, blocks_of: Callable[[Buffer, Array], tuple[Array, Array]]) -> Matrix:
+        """Collects (vertices, blocks), given for each chunk and the index of its first pair."""
+
+        def store(stored: tuple[Array, Array], rows: Array, used: Array, first: Array) -> tuple:
+            vertices, blocks = blocks_of(Buffer(rows, used.sum()), first)
+            return tuple(
+                lax.dynamic_update_slice_in_dim(whole, part, first, 0)
+                for whole, part in zip(stored, (vertices.T, blocks), strict=True)
+            )
+
+        capacity = self.found.capacity
+        empty = jnp.zeros((capacity, 4), jnp.int32), jnp.zeros((capacity, 12, 12))
+        return Matrix(pairs=(PairBlocks(*self.found.fold(store, empty), self.found.count),))
+
+
+class PairBarrier(_PairTerm):
+    """Valid near the positions that `found` was found at."""
+
+    def energy(self, x: Vectors) -> Float[Array, ""]:
+        def add(total: Array, rows: Array, used: Array, _: Array) -> Array:
+            pairs = self._pairs(Buffer(rows, used.sum()))
+            return total + pairs.barrier(pairs.points(x)).sum()
+
+        return self.found.fold(add, jnp.zeros(()))
+
+    def local_gradient(self, x: Vectors) -> tuple[Int[Array, "4 P"], Points]:
+        pairs = self._pairs(self.found)
+        return pairs.vertices, _barrier_gradient(pairs, pairs.points(x))
+
+    def stiffness(self, x: Vectors, shift: Array | None = None) -> Matrix:
+        def blocks_of(chunk: Buffer, _: Array) -> tuple[Array, Array]:
+            pairs = self._pairs(chunk)
+            points = pairs.points(x)
+
+            def along(step: Points) -> Points:
+                return derivatives.directional(lambda p: _barrier_gradient(pairs, p), points, step)[1]
+
+            basis = jnp.broadcast_to(jnp.eye(12).reshape(12, 4, 3, 1), (12, *points.shape))
+            blocks = jnp.moveaxis(jax.vmap(along)(basis).reshape(12, 12, -1), 2, 0)
+            if shift is not None:
+                blocks = lax.cond(shift > 0, _semidefinite, lambda blocks: blocks, blocks)
+            return pairs.vertices, blocks
+
+        return self._in_chunks(blocks_of)
+
+
+class _Lagged(NamedTuple):
+    """What friction takes from the previous pass."""
+
+    vertices: Int[Array, "4 P"]
+    weights: Float[Array, "4 P"]
+    normal: Float[Array, "3 P"]
+    load: Float[Array, " P"]
+
+    def slip(self, motion: Vectors) -> Float[Array, "3 P"]:
+        relative = combine(self.weights, gather(motion, self.vertices))
+        return friction.tangential(relative, self.normal)
+
+
+class PairFriction(_PairTerm):
+    """Friction of the pairs `found` at the positions `lag`."""
+
+    coefficients: Float[Array, "things things"]
+    lag: Vectors
+    start: Vectors
+    creep: Float[Array, ""]
+    lagged: _Lagged | None = None
+    grip: Float[Array, "3 P"] | None = None
+
+    def energy(self, x: Vectors) -> Float[Array, ""]:
+        def total(term: Self, x: Vectors) -> Array:
+            lagged = term._lagged()
+            return lagged.load @ friction.potential(lagged.slip(x - term.start), term.creep)
+
+        return self._if_any(total, x)
+
+    def local_gradient(self, x: Vectors) -> tuple[Int[Array, "4 P"], Points]:
+        lagged = self._lagged()
+        force = lagged.load[None] * friction.grip(lagged.slip(x - self.start), self.creep)
+        return lagged.vertices, lagged.weights[:, None] * force[None]
+
+    def stiffness(self, x: Vectors, shift: Array | None = None) -> Matrix:
+        def blocks_of(chunk: Buffer, first: Array) -> tuple[Array, Array]:
+            lagged, grip = jax.tree.map(
+                lambda array: lax.dynamic_slice_in_dim(array, first, CHUNK, -1),
+                (self.lagged, self.grip),
+            )
+            lagged = lagged or self._lag(chunk)
+            slip = lagged.slip(x - self.start)
+            grip = friction.grip(slip, self.creep) if grip is None else grip
+            block = friction.stiffness(slip, grip, lagged.normal, self.creep)
+            shares = lagged.load[None, None] * lagged.weights[:, None] * lagged.weights[None]
+            blocks = jnp.einsum("abp,ijp->paibj", shares, block)
+            return lagged.vertices, blocks.reshape(-1, 12, 12)
+
+        return self._in_chunks(blocks_of)
+
+    def prepared(self, x: Vectors) -> Self:
+        def prepare(term: Self, x: Vectors) -> tuple[_Lagged, Array]:
+            lagged = term._lagged()
+            return lagged, friction.grip(lagged.slip(x - term.start), term.creep)
+
+        lagged, grip = self._if_any(prepare, x)
+        return dataclasses.replace(self, lagged=lagged, grip=grip)
+
+    def advanced(self, x: Vectors, change: Vectors) -> Self:
+        def advance(term: Self, x: Vectors, change: Vectors) -> Array:
+            assert term.grip is not None
+            slip, change = map(term._lagged().slip, (x - term.start, change))
+            return friction.next_grip(slip, term.grip, change, term.creep)
+
+        return dataclasses.replace(self, grip=self._if_any(advance, x, change))
+
+    def _lagged(self) -> _Lagged:
+        return self.lagged or self._lag(self.found)
+
+    def _lag(self, found: Buffer) -> _Lagged:
+        pairs = self._pairs(found)
+        points = pairs.points(self.lag)
+        gap = separation(points, pairs.branch)
+        distance = gap.distance
+        load = self.coefficients[self._owners(pairs.vertices)] * pairs.normal_force(points, distance)
+        return _Lagged(pairs.vertices, gap.weights, gap.vector / distance[None], load)
+
+
+def _barrier_gradient(pairs: Pairs, points: Points) -> Points:
+    return jax.grad(lambda points: pairs.barrier(points).sum())(points)
+
+
+def _semidefinite(blocks: Float[Array, "P 12 12"]) -> Float[Array, "P 12 12"]:
+    values, vectors = jnp.linalg.eigh(blocks)
+    return (vectors * jnp.maximum(values, 0.0)[:, None]) @ vectors.mT

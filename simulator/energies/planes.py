@@ -1,0 +1,120 @@
+"""The barrier and the friction of every vertex against every plane."""
+
+import dataclasses
+from typing import Self
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from ... import derivatives
+from ...contact import friction
+from ...contact.barrier import barrier, repulsion
+from ...contact.vectors import dot
+from ..linear.matrix import Matrix, Vectors
+from .term import ContactTerm
+
+
+class Planes(eqx.Module):
+    points: Float[Array, "Q 3"]
+    normals: Float[Array, "Q 3"]
+    things: Int[Array, " Q"]
+    """Each plane's number among the bodies and obstacles."""
+
+    def gaps(self, x: Vectors) -> Float[Array, "Q N"]:
+        return dot(x.T[None] - self.points[:, :, None], self.normals[:, :, None])[:, 0]
+
+    def approach(self, motion: Vectors) -> Float[Array, "Q N"]:
+        return -dot(motion.T[None], self.normals[:, :, None])[:, 0]
+
+
+class _PlaneTerm(ContactTerm):
+    planes: Planes
+    owner: Int[Array, " N"]
+
+    def gradient_by_plane(self, x: Vectors) -> Float[Array, "Q N 3"]:
+        raise NotImplementedError
+
+    def gradient(self, x: Vectors) -> Vectors:
+        return self.gradient_by_plane(x).sum(axis=0)
+
+    def pair_forces(self, x: Vectors, things: int) -> Float[Array, "things things 3"]:
+        places = self.owner[None], self.planes.things[:, None]
+        return jnp.zeros((things, things, 3)).at[places].add(-self.gradient_by_plane(x))
+
+
+class PlaneBarrier(_PlaneTerm):
+    weights: Float[Array, " N"]
+    """Stiffness times area over reach; zero for a vertex that takes no part."""
+    reach: Float[Array, ""]
+
+    def gaps(self, x: Vectors) -> Float[Array, "Q N"]:
+        return jnp.where(self.weights[None] > 0, self.planes.gaps(x), jnp.inf)
+
+    def normal_forces(self, x: Vectors) -> Float[Array, "Q N"]:
+        return self.weights[None] * repulsion(self.gaps(x), self.reach)
+
+    def energy(self, x: Vectors) -> Float[Array, ""]:
+        return jnp.sum(self.weights[None] * barrier(self.gaps(x), self.reach))
+
+    def gradient_by_plane(self, x: Vectors) -> Float[Array, "Q N 3"]:
+        return -self.normal_forces(x)[:, :, None] * self.planes.normals[:, None]
+
+    def stiffness(self, x: Vectors, shift: Array | None = None) -> Matrix:
+        gaps, normals = self.gaps(x), self.planes.normals
+        ones = jnp.ones_like(gaps)
+        _, slope = derivatives.directional(lambda d: repulsion(d, self.reach), gaps, ones)
+        outer = normals[:, None, :, None] * normals[:, None, None]
+        return Matrix(diagonal=-((self.weights[None] * slope)[:, :, None, None] * outer).sum(0))
+
+    def safe_fraction(self, x: Vectors, motion: Vectors) -> Float[Array, ""]:
+        room, approach = self._room(x), self.planes.approach(motion)
+        return jnp.where(approach > room, room / approach, 1.0).min()
+
+    def deflected(self, x: Vectors, motion: Vectors) -> Vectors:
+        """The motion with each vertex stopped short of each plane, and the others unhindered."""
+        excess = jnp.maximum(self.planes.approach(motion) - self._room(x), 0.0)
+        return motion + (excess[:, :, None] * self.planes.normals[:, None]).sum(axis=0)
+
+    def _room(self, x: Vectors) -> Float[Array, "Q N"]:
+        """How far one Newton step may approach: to a share of the gap, or well into reach."""
+        gaps = self.gaps(x)
+        return gaps - jnp.minimum(gaps / 5, self.reach / 2)
+
+
+class PlaneFriction(_PlaneTerm):
+    loads: Float[Array, "Q N"]
+    """The coefficient of friction times the lagged normal force."""
+    start: Vectors
+    creep: Float[Array, ""]
+    grip: Float[Array, "3 QN"] | None = None
+
+    def energy(self, x: Vectors) -> Float[Array, ""]:
+        return self.loads.ravel() @ friction.potential(self._slip(x - self.start), self.creep)
+
+    def gradient_by_plane(self, x: Vectors) -> Float[Array, "Q N 3"]:
+        return self.loads[:, :, None] * self._own_grip(x).T.reshape(-1, *x.shape)
+
+    def stiffness(self, x: Vectors, shift: Array | None = None) -> Matrix:
+        grip = self._own_grip(x) if self.grip is None else self.grip
+        blocks = friction.stiffness(self._slip(x - self.start), grip, self._normals(), self.creep)
+        blocks = blocks.reshape(3, 3, *self.loads.shape) * self.loads[None, None]
+        return Matrix(diagonal=jnp.moveaxis(blocks.sum(axis=2), 2, 0))
+
+    def prepared(self, x: Vectors) -> Self:
+        return dataclasses.replace(self, grip=self._own_grip(x))
+
+    def advanced(self, x: Vectors, change: Vectors) -> Self:
+        assert self.grip is not None
+        slip = self._slip(x - self.start)
+        grip = friction.next_grip(slip, self.grip, self._slip(change), self.creep)
+        return dataclasses.replace(self, grip=grip)
+
+    def _own_grip(self, x: Vectors) -> Float[Array, "3 QN"]:
+        return friction.grip(self._slip(x - self.start), self.creep)
+
+    def _normals(self) -> Float[Array, "3 QN"]:
+        return jnp.repeat(self.planes.normals.T, len(self.start), axis=1)
+
+    def _slip(self, motion: Vectors) -> Float[Array, "3 QN"]:
+        return friction.tangential(jnp.tile(motion.T, len(self.loads)), self._normals())

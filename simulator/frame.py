@@ -1,0 +1,138 @@
+"""One frame in two halves: `solve` finds the minima, and `outcome` makes them a differentiable State.
+
+A frame has `substeps` stages, and each stage `friction_passes` minima. The controller calls the
+halves apart, so that it can differentiate a solution without solving for it again.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from ..contact import broad_phase
+from ..contact.broad_phase import Candidates
+from ..contact.buffers import Buffer
+from . import integrators
+from .energies.term import ContactTerm
+from .implicit import Activations, Inputs, differentiable
+from .line_search import pose_at
+from .model import Model
+from .newton import Minimum, minimise
+from .problem import Pose, build_problem
+from .state import State
+from .status import Status
+
+
+class Room(NamedTuple):
+    """The sizes of the contact buffers. With no room for contacts, none of their code compiles."""
+
+    contacts: int
+    candidates: int
+
+    @classmethod
+    def for_contacts(cls, model: Model, contacts: int) -> "Room":
+        if model.surface is None:
+            return cls(0, 0)
+        return cls(contacts, 8 * model.surface.primitives + 16 * contacts)
+
+
+class Guess(NamedTuple):
+    """Where to start solving. Any guess leads to the same minimum, unless there are several."""
+
+    motions: Float[Array, "substeps passes N 3"]
+    """What each pass moves the nodes by; NaN to let them coast."""
+    near: Candidates
+
+    @classmethod
+    def none(cls, model: Model, room: Room) -> "Guess":
+        shape = model.settings.substeps, model.settings.friction_passes, len(model.owner), 3
+        return cls(jnp.full(shape, jnp.nan, float), Candidates.none(shape[2], room.candidates))
+
+
+class Solution(NamedTuple):
+    """Each array of `minima` and `lagged` has the leading axes (substeps, passes)."""
+
+    minima: Pose
+    lagged: Buffer
+    """The pairs that bear friction in each pass."""
+    guess: Guess
+    """For solving the same frame again at nearby activations."""
+    status: Array
+    iterations: Array
+
+
+@functools.partial(jax.jit, static_argnames="room")
+def solve(
+    model: Model, state: State, activations: Activations, forces: Array | None, guess: Guess, room: Room
+) -> Solution:
+    """Minimise each pass of each substep. Not differentiable."""
+
+    def substep(carry: tuple[State, Candidates, Array, Array], motions: Array) -> tuple:
+        state, near, status, iterations = carry
+        stage = integrators.begin(model, state, forces)
+        coasting = jnp.zeros_like(motions).at[0, : len(state.velocities)]
+        motions = jnp.where(jnp.isnan(motions), coasting.set(model.substep * state.velocities), motions)
+        if model.surface is not None:
+            near = broad_phase.refresh(model.surface, near, stage.start, motions[0], model.reach)
+        pose, _ = pose_at(model, near, stage.start, room.contacts)
+        overflowed = (near.pairs.overflowed | pose.touching.overflowed) & (status == Status.CONVERGED)
+
+        def one_pass(last: Minimum, motion: Array) -> tuple[Minimum, tuple]:
+            problem = build_problem(model, stage, activations, last.pose)
+            found = minimise(model, problem, last, motion, stage.flight)
+            return found, (found.pose, last.pose.touching, found.pose.nodes - last.pose.nodes)
+
+        start = Minimum(pose, near, jnp.where(overflowed, Status.OUT_OF_ROOM, status), iterations)
+        last, record = _scan(one_pass, start, motions)
+        return (integrators.finish(model, state, stage, last.pose.nodes), *last[1:]), record
+
+    status = jnp.where(state.ok, Status.CONVERGED, Status.ALREADY_FAILED).astype(jnp.int32)
+    start = state, guess.near, status, jnp.int32(0)
+    (_, near, status, iterations), (minima, lagged, motions) = _scan(substep, start, guess.motions)
+    return Solution(minima, lagged, Guess(motions, near), status, iterations)
+
+
+@jax.jit
+def outcome(
+    model: Model, state: State, activations: Activations, forces: Array | None, solution: Solution
+) -> State:
+    """The state that a solution leads to. Its contact forces are the mean over the substeps."""
+    ok, things = solution.status == Status.CONVERGED, len(model.frictions)
+
+    def substep(state: State, record: tuple[Pose, Buffer]) -> tuple[State, tuple[Array, Array]]:
+        stage = integrators.begin(model, state, forces)
+
+        def one_pass(carry: tuple[Array, Array], record: tuple[Pose, Buffer]) -> tuple:
+            (_, lag), (minimum, lagged) = carry, record
+            inputs = Inputs(model, stage, Pose(lag, lagged), minimum.touching)
+            return (lag, differentiable(inputs, activations, minimum.nodes, ok)), None
+
+        (lag, nodes), _ = _scan(one_pass, (stage.start, stage.start), record)
+        minimum, lagged = jax.tree.map(lambda array: array[-1], record)
+        problem = Inputs(model, stage, Pose(lag, lagged), minimum.touching).problem(activations)
+        on_vertices, on_things = jnp.zeros_like(nodes), jnp.zeros((things, things, 3))
+        for term in problem.of_kind(ContactTerm):
+            on_vertices -= term.gradient(nodes)
+            on_things += term.pair_forces(nodes, things)
+        return integrators.finish(model, state, stage, nodes), (on_vertices, on_things)
+
+    after, (on_vertices, on_things) = _scan(substep, state, (solution.minima, solution.lagged))
+    return after.replace(
+        activations=activations,
+        time=state.time + model.dt,
+        ok=ok,
+        contact_forces=on_vertices.mean(axis=0)[: len(state.positions)],
+        pair_forces=on_things.mean(axis=0)[: model.num_bodies],
+    )
+
+
+def _scan(body: Callable[[Any, Any], tuple[Any, Any]], carry: Any, each: Any) -> tuple[Any, Any]:
+    """`lax.scan`, but a single turn is no loop: a loop would differentiate all that it carries."""
+    if len(jax.tree.leaves(each)[0]) > 1:
+        return lax.scan(body, carry, each)
+    carry, result = body(carry, jax.tree.map(lambda array: array[0], each))
+    return carry, jax.tree.map(lambda array: array[None], result)

@@ -1,0 +1,154 @@
+"""Newton's method for one `Problem`."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from ..contact.broad_phase import Candidates
+from ..contact.friction import CREEP_SPEED
+from .energies.planes import PlaneBarrier
+from .line_search import Move, Trial, line_search
+from .linear import solvers
+from .linear.matrix import Matrix, Vectors
+from .model import Model
+from .problem import Pose, Problem
+from .status import Status
+
+# The last step is this small against the finest feature of the energy: friction's sticking zone,
+# or the smallest gap. The error left after it is of second order.
+_TOLERANCE = 3e-4
+_EPSILON = float(jnp.finfo(jnp.float64).eps)
+
+
+class Minimum(NamedTuple):
+    pose: Pose
+    near: Candidates
+    status: Array
+    iterations: Array
+
+
+class _Search(NamedTuple):
+    problem: Problem
+    here: Trial
+    near: Candidates
+    move: Move
+    """The move to try next."""
+    shift: Float[Array, ""]
+    last_length: Float[Array, ""]
+    last: Array
+    """Whether `move` is small enough to be the last."""
+    status: Array
+    iterations: Array
+
+
+def minimise(model: Model, problem: Problem, start: Minimum, guess: Vectors, held: Vectors) -> Minimum:
+    """Move by `guess` if that helps, then iterate. Held nodes end at their places in `held`."""
+    x, zero = start.pose.nodes, jnp.zeros(())
+    for planes in problem.of_kind(PlaneBarrier):
+        guess = planes.deflected(x, guess)
+    guess = jnp.where(model.sparsity.free[:, None], guess, held - x)
+    problem = problem.prepared(x + guess)
+    energy = problem.energy(x)
+    shear, _ = model.elasticity.lame_parameters()
+    # An elastic energy is a difference of terms as large as the moduli.
+    noise = 4 * _EPSILON * (model.tets.volumes @ shear + jnp.abs(energy))
+
+    def iterate(search: _Search) -> _Search:
+        here, near = line_search(model, search.problem, search.here, search.move, search.near)
+        status = jnp.select(
+            [
+                near.pairs.overflowed | here.pose.touching.overflowed,
+                search.last,
+                search.shift > 1e12,
+                search.iterations >= model.settings.max_iterations,
+            ],
+            [Status.OUT_OF_ROOM, Status.CONVERGED, Status.STALLED, Status.OUT_OF_ITERATIONS],
+            Status.RUNNING,
+        )
+        search = search._replace(here=here, near=near, status=status.astype(jnp.int32))
+        return lax.cond(
+            status == Status.RUNNING, lambda s: _next_move(model, s, held, noise), lambda s: s, search
+        )
+
+    status = jnp.where(jnp.isfinite(energy + guess.sum()), Status.RUNNING, Status.NOT_FINITE)
+    search = _Search(
+        problem=problem,
+        here=Trial(start.pose, energy, zero + jnp.inf, zero, jnp.ones((), bool)),
+        near=start.near,
+        move=Move(guess, zero, zero, noise, jnp.array(3)),
+        shift=zero,
+        last_length=zero + jnp.inf,
+        last=jnp.zeros((), bool),
+        status=jnp.where(start.status == Status.CONVERGED, status, start.status).astype(jnp.int32),
+        iterations=jnp.zeros((), jnp.int32),
+    )
+    search = lax.while_loop(lambda search: search.status == Status.RUNNING, iterate, search)
+    return Minimum(search.here.pose, search.near, search.status, start.iterations + search.iterations)
+
+
+def _next_move(model: Model, search: _Search, held: Vectors, noise: Array) -> _Search:
+    """Solve for Newton's step. If the matrix is indefinite, stay put and shift it next time."""
+    here, sparsity, free = search.here, model.sparsity, model.sparsity.free[:, None]
+    x, problem = here.pose.nodes, search.problem.with_touching(here.pose.touching)
+    stuck = ~here.accepted & (search.iterations > 0) & (search.move.tries > 0)
+    shift = jnp.where(stuck, _raised(search.shift), search.shift)
+    gradient, matrix = problem.gradient(x), problem.stiffness(x, shift)
+
+    right, led = -gradient, jnp.zeros_like(x)
+    if model.paths:
+        led = jnp.where(free, 0.0, held - x)
+        led = jnp.where(jnp.abs(led) > 4 * _EPSILON * jnp.abs(held).max(), led, 0.0)
+        right -= matrix.times(sparsity, led)
+    step = solvers.solve(model.settings.solver, sparsity, matrix, right, exact=False) + led
+    solved = jnp.isfinite(step).all()
+    step = jnp.where(solved, step, 0.0)
+    motion = _past_planes(model, problem, matrix, gradient, x, step)
+
+    # While held nodes are on their way the energy may rise, by about what the matrix foresees.
+    slope, leading = jnp.vdot(gradient, motion), jnp.any(led != 0)
+    curvature = jnp.abs(jnp.vdot(motion, matrix.times(sparsity, motion))) if model.paths else 0.0
+    noise += 4 * _EPSILON * (jnp.abs(here.energy) + _sensitivity(problem, x))
+    move = Move(
+        motion=motion,
+        slope=jnp.where(leading, jnp.abs(slope), 1e-4 * slope),
+        curvature=jnp.where(leading, curvature, 0.0),
+        noise=noise,
+        tries=jnp.where(solved, 20, 0),
+    )
+
+    length = jnp.abs(step).max()
+    small = length * (1 + 10 * shift) < _TOLERANCE * jnp.minimum(CREEP_SPEED * model.substep, here.gap)
+    at_rounding = (-slope < noise) & (length > search.last_length / 2) & (length < here.gap / 100)
+    finite = jnp.isfinite(jnp.where(free, gradient, 0.0)).all()
+    return search._replace(
+        problem=search.problem.advanced(x, step),
+        move=move,
+        shift=jnp.where(solved, jnp.where(shift > 0.01, shift / 3, 0.0), _raised(shift)),
+        last_length=jnp.where(solved, length, jnp.inf),
+        last=solved & ~leading & (small | at_rounding & (shift < 1)),
+        status=jnp.where(finite, search.status, Status.NOT_FINITE),
+        iterations=search.iterations + 1,
+    )
+
+
+def _raised(shift: Array) -> Array:
+    return jnp.maximum(4 * shift, 0.1)
+
+
+def _sensitivity(problem: Problem, x: Vectors) -> Array:
+    """The change in the terms' energies, were each coordinate to change by its own size."""
+    return sum((jnp.abs(term.gradient(x) * x).sum() for term in problem.terms), jnp.zeros(()))
+
+
+def _past_planes(
+    model: Model, problem: Problem, matrix: Matrix, gradient: Vectors, x: Vectors, step: Vectors
+) -> Vectors:
+    """A plane stops either the vertices that reach it or the whole step, whichever costs less."""
+    for planes in problem.of_kind(PlaneBarrier):
+        deflected, fraction = planes.deflected(x, step), planes.safe_fraction(x, step)
+        gain = jnp.vdot(deflected, gradient + matrix.times(model.sparsity, deflected) / 2)
+        shortened_gain = (fraction - fraction**2 / 2) * jnp.vdot(gradient, step)
+        step = jnp.where((gain < shortened_gain) & (jnp.vdot(gradient, deflected) < 0), deflected, step)
+    return step

@@ -1,0 +1,42 @@
+"""How a solve ended, and what to tell the user if it failed."""
+
+import enum
+
+
+class SolveError(RuntimeError):
+    """A step or a frame could not be solved."""
+
+
+class Status(enum.IntEnum):
+    CONVERGED = 0
+    RUNNING = enum.auto()
+    OUT_OF_ITERATIONS = enum.auto()
+    STALLED = enum.auto()
+    NOT_FINITE = enum.auto()
+    OUT_OF_ROOM = enum.auto()
+    ALREADY_FAILED = enum.auto()
+
+
+_CAUSES = {
+    Status.OUT_OF_ITERATIONS: (
+        "Newton's method did not converge. Try more substeps, a smaller dt or weaker muscles, or "
+        "raise World(max_iterations=...). A pin or an obstacle on a path may be crushing a body."
+    ),
+    Status.STALLED: (
+        "no step lowers the energy. A body may be crushed with nowhere to go, or the material's "
+        "energy may have a kink. Try more substeps or a smaller dt."
+    ),
+    Status.NOT_FINITE: (
+        "the energy or its gradient is NaN or infinite. The state may cross a plane or lie outside "
+        "the material's range, or a path or a force may have returned NaN."
+    ),
+    Status.OUT_OF_ROOM: (
+        "there are too many near pairs to hold. Use a smaller contact_distance or a smaller dt."
+    ),
+    Status.ALREADY_FAILED: "its state comes from a step that failed (state.ok is False).",
+}
+
+
+def raise_unless_converged(status: int, time: float) -> None:
+    if status != Status.CONVERGED:
+        raise SolveError(f"The step from t = {time:.6g} s failed: {_CAUSES[Status(status)]}")

@@ -1,0 +1,102 @@
+"""The public step: checks, contact buffers that grow, and errors."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ..materials.numbers import is_traced, number
+from . import frame
+from .frame import Guess, Room, Solution
+from .model import Model
+from .state import State
+from .status import Status, raise_unless_converged
+from .world import World
+
+MAX_CONTACTS = 2**19
+
+
+def step(world: World, state: State, activations: Any = None, *, forces: Any = None) -> State:
+    """The state one frame later, with these activations and outside forces (n, 3) in newtons.
+
+    Called plainly, it raises `SolveError` if the solve fails. Under a JAX transform it clears
+    `.ok` instead, and its derivatives are NaN.
+    """
+    model = world.model
+    state, activations = checked_state(model, state), checked_activations(model, activations)
+    if forces is not None:
+        forces = number(forces, "forces", shapes=(state.positions.shape,))
+    if is_traced((model, state, activations, forces, _traced_under_jit())):
+        return _traced_step(model, state, activations, forces)
+    solution, _ = solve_plainly(model, state, activations, forces)
+    return frame.outcome(model, state, activations, forces, solution)
+
+
+def solve_plainly(
+    model: Model, state: State, activations: Any, forces: Any = None
+) -> tuple[Solution, Room]:
+    """Solve in the smallest room that suffices, or raise."""
+    for room in rooms(model):
+        solution = frame.solve(model, state, activations, forces, no_guess(model, room), room)
+        if int(solution.status) != Status.OUT_OF_ROOM:
+            raise_unless_converged(int(solution.status), float(state.time))
+            return solution, room
+    raise_unless_converged(Status.OUT_OF_ROOM, float(state.time))
+    raise AssertionError("unreachable")
+
+
+def rooms(model: Model) -> Iterator[Room]:
+    """The rooms to try, smallest first. Each step starts afresh, so it depends on no earlier one."""
+    if model.num_bodies == 1 and len(model.owner) == len(model.masses):
+        yield Room.for_contacts(model, 0)
+    contacts = 512
+    while contacts <= MAX_CONTACTS:
+        yield Room.for_contacts(model, contacts)
+        contacts *= 4
+
+
+no_guess = jax.jit(Guess.none, static_argnums=1)
+
+
+def checked_activations(model: Model, activations: Any) -> Any:
+    count = model.num_activations
+    if activations is None:
+        return np.zeros(count)
+    if np.shape(activations) != (count,):
+        raise ValueError(
+            f"The activations have shape {np.shape(activations)}, but this world needs ({count},): "
+            "one for each segment of each fiber."
+        )
+    # The slack lets differences be taken at a bound.
+    within = {"valid": lambda a: np.abs(a) <= 1.01, "expected": "between -1 and 1"}
+    return number(activations, "activations", shapes=None, **within)
+
+
+def checked_state(model: Model, state: State) -> State:
+    if not isinstance(state, State):
+        raise TypeError(f"state must be a State, not {type(state).__name__}.")
+    shapes = (model.initial_velocities.shape,)
+    return state.replace(
+        positions=number(state.positions, "state.positions", shapes=shapes),
+        velocities=number(state.velocities, "state.velocities", shapes=shapes),
+        time=number(state.time, "state.time"),
+    )
+
+
+@jax.jit
+def _traced_under_jit() -> jax.Array:
+    """Tells a plain call from one inside `jit` whose arguments all happen to be constants."""
+    return jnp.zeros(())
+
+
+@jax.jit
+def _traced_step(model: Model, state: State, activations: Any, forces: Any) -> State:
+    # XLA would otherwise spend its time folding the constants of a world that was closed over.
+    model, state = jax.tree.map(lax.optimization_barrier, (model, state))
+    room = Room.for_contacts(model, model.settings.max_contacts)
+    frozen = lax.stop_gradient((model, state, activations, forces))
+    solution = frame.solve(*frozen, Guess.none(model, room), room)
+    return frame.outcome(model, state, activations, forces, solution)
