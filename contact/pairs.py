@@ -42,7 +42,11 @@ class Pairs(NamedTuple):
 
 
 def touching(
-    surface: Surface | None, candidates: Candidates, positions: Positions, reach: Array, capacity: int
+    surface: Surface | None,
+    candidates: Candidates,
+    positions: Positions,
+    reach: Array,
+    capacity: int,
 ) -> tuple[Buffer, Float[Array, ""]]:
     """The candidates within reach, as rows (leaf, leaf, branch, rest branch), and the least gap."""
     nothing = Buffer.empty(capacity, 4), jnp.full((), jnp.inf, float)

@@ -91,7 +91,9 @@ class Assembly:
         return np.arange(self.starts[thing], self.starts[thing + 1])
 
     def _joined(self, indices: Sequence[np.ndarray]) -> np.ndarray:
-        return np.concatenate([own + start for own, start in zip(indices, self.starts, strict=False)])
+        return np.concatenate(
+            [own + start for own, start in zip(indices, self.starts, strict=False)]
+        )
 
     def _areas(self) -> np.ndarray:
         """For contact with planes. Inner vertices count too, in case a body is crushed flat."""
@@ -118,7 +120,9 @@ class Assembly:
         tets, segments, values = map(np.concatenate, zip(*weights, strict=True))
         directions = distinct_directions(np.concatenate([fiber.directions for fiber in fibers]))
         return Muscles(
-            *map(jnp.asarray, (tets.astype(np.int32), segments.astype(np.int32), values, *directions)),
+            *map(
+                jnp.asarray, (tets.astype(np.int32), segments.astype(np.int32), values, *directions)
+            ),
             strengths=_spread([f.strength for f in fibers], [(f.num_segments,) for f in fibers]),
         )
 

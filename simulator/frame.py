@@ -67,7 +67,12 @@ class Solution(NamedTuple):
 
 @functools.partial(jax.jit, static_argnames="room")
 def solve(
-    model: Model, state: State, activations: Activations, forces: Array | None, guess: Guess, room: Room
+    model: Model,
+    state: State,
+    activations: Activations,
+    forces: Array | None,
+    guess: Guess,
+    room: Room,
 ) -> Solution:
     """Minimise each pass of each substep. Not differentiable."""
 
@@ -75,11 +80,15 @@ def solve(
         state, near, status, iterations = carry
         stage = integrators.begin(model, state, forces)
         coasting = jnp.zeros_like(motions).at[0, : len(state.velocities)]
-        motions = jnp.where(jnp.isnan(motions), coasting.set(model.substep * state.velocities), motions)
+        motions = jnp.where(
+            jnp.isnan(motions), coasting.set(model.substep * state.velocities), motions
+        )
         if model.surface is not None:
             near = broad_phase.refresh(model.surface, near, stage.start, motions[0], model.reach)
         pose, _ = pose_at(model, near, stage.start, room.contacts)
-        overflowed = (near.pairs.overflowed | pose.touching.overflowed) & (status == Status.CONVERGED)
+        overflowed = (near.pairs.overflowed | pose.touching.overflowed) & (
+            status == Status.CONVERGED
+        )
 
         def one_pass(last: Minimum, motion: Array) -> tuple[Minimum, tuple]:
             problem = build_problem(model, stage, activations, last.pose)
@@ -87,12 +96,12 @@ def solve(
             return found, (found.pose, last.pose.touching, found.pose.nodes - last.pose.nodes)
 
         start = Minimum(pose, near, jnp.where(overflowed, Status.OUT_OF_ROOM, status), iterations)
-        last, record = _scan(one_pass, start, motions)
+        last, record = scan(one_pass, start, motions)
         return (integrators.finish(model, state, stage, last.pose.nodes), *last[1:]), record
 
     status = jnp.where(state.ok, Status.CONVERGED, Status.ALREADY_FAILED).astype(jnp.int32)
     start = state, guess.near, status, jnp.int32(0)
-    (_, near, status, iterations), (minima, lagged, motions) = _scan(substep, start, guess.motions)
+    (_, near, status, iterations), (minima, lagged, motions) = scan(substep, start, guess.motions)
     return Solution(minima, lagged, Guess(motions, near), status, iterations)
 
 
@@ -111,7 +120,7 @@ def outcome(
             inputs = Inputs(model, stage, Pose(lag, lagged), minimum.touching)
             return (lag, differentiable(inputs, activations, minimum.nodes, ok)), None
 
-        (lag, nodes), _ = _scan(one_pass, (stage.start, stage.start), record)
+        (lag, nodes), _ = scan(one_pass, (stage.start, stage.start), record)
         minimum, lagged = jax.tree.map(lambda array: array[-1], record)
         problem = Inputs(model, stage, Pose(lag, lagged), minimum.touching).problem(activations)
         on_vertices, on_things = jnp.zeros_like(nodes), jnp.zeros((things, things, 3))
@@ -120,7 +129,7 @@ def outcome(
             on_things += term.pair_forces(nodes, things)
         return integrators.finish(model, state, stage, nodes), (on_vertices, on_things)
 
-    after, (on_vertices, on_things) = _scan(substep, state, (solution.minima, solution.lagged))
+    after, (on_vertices, on_things) = scan(substep, state, (solution.minima, solution.lagged))
     return after.replace(
         activations=activations,
         time=state.time + model.dt,
@@ -130,7 +139,7 @@ def outcome(
     )
 
 
-def _scan(body: Callable[[Any, Any], tuple[Any, Any]], carry: Any, each: Any) -> tuple[Any, Any]:
+def scan(body: Callable[[Any, Any], tuple[Any, Any]], carry: Any, each: Any) -> tuple[Any, Any]:
     """`lax.scan`, but a single turn is no loop: a loop would differentiate all that it carries."""
     if len(jax.tree.leaves(each)[0]) > 1:
         return lax.scan(body, carry, each)

@@ -59,7 +59,9 @@ class Inputs(NamedTuple):
     def matrices(self, x: Vectors, activations: Activations) -> tuple[Matrix, Array]:
         """K, and A^T as (M, 3 N)."""
         x, model = self.nodes(x), self.model
-        coupling = model.muscles.coupling(model.tets, x) if model.muscles else jnp.zeros((0, x.size))
+        coupling = (
+            model.muscles.coupling(model.tets, x) if model.muscles else jnp.zeros((0, x.size))
+        )
         return self.problem(activations).stiffness(x), coupling.reshape(-1, x.size)
 
 
@@ -69,7 +71,9 @@ def differentiable(inputs: Inputs, activations: Activations, found: Vectors, ok:
 
 
 @jax.custom_jvp
-def _minimum(inputs: Inputs, activations: Activations, found: Vectors, ok: Bool[Array, ""]) -> Vectors:
+def _minimum(
+    inputs: Inputs, activations: Activations, found: Vectors, ok: Bool[Array, ""]
+) -> Vectors:
     return found
 
 
@@ -88,7 +92,9 @@ def _minimum_jvp(primals: tuple, tangents: tuple) -> tuple[Vectors, Vectors]:
 
     def solve(_: Any, right: Unknowns) -> Unknowns:
         force, r, p = right
-        dx = solvers.solve(solver, sparsity, matrix, force - (p @ coupling).reshape(-1, 3), exact=True)
+        dx = solvers.solve(
+            solver, sparsity, matrix, force - (p @ coupling).reshape(-1, 3), exact=True
+        )
         return dx, p, r - coupling @ dx.ravel()
 
     zeros = jnp.zeros_like(activations)
@@ -128,7 +134,10 @@ def _promoted_product(arguments: tuple, imaginary: tuple) -> Unknowns:
     )
     if x_step is not None:
         x_step = inputs.free_part(x_step)
-        moved = tuple(old._replace(blocks=new.blocks) for old, new in zip(real.pairs, matrix.pairs, strict=True))
+        moved = tuple(
+            old._replace(blocks=new.blocks)
+            for old, new in zip(real.pairs, matrix.pairs, strict=True)
+        )
         force += matrix._replace(pairs=moved).times(inputs.model.sparsity, x_step)
         work += coupling @ x_step.ravel()
     if activation_step is not None:

@@ -54,7 +54,9 @@ def begin(model: Model, state: State, forces: Array | None) -> Stage:
     forces = model.outside_forces(end) + (0.0 if forces is None else forces)
     accelerations = model.gravity[None] + forces / model.masses[:, None]
     start = model.nodes(state)
-    flight = start.at[: len(anchor)].set(anchor + duration * velocities + duration**2 * accelerations)
+    flight = start.at[: len(anchor)].set(
+        anchor + duration * velocities + duration**2 * accelerations
+    )
     if model.settings.has_held_nodes:
         led = start + (model.displacements(end) - model.displacements(state.time))
         flight = jnp.where(model.sparsity.free[:, None], flight, led)

@@ -43,7 +43,9 @@ def line_search(
         fraction = planes.safe_fraction(x, motion)
     if model.surface is not None:
         near = broad_phase.refresh(model.surface, near, x, fraction * motion, model.reach)
-        fraction *= broad_phase.safe_fraction(model.surface, near, x, fraction * motion, model.reach)
+        fraction *= broad_phase.safe_fraction(
+            model.surface, near, x, fraction * motion, model.reach
+        )
 
     def attempt(carry: tuple[Array, Trial]) -> tuple[Array, Trial]:
         tries = carry[0]

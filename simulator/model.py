@@ -98,7 +98,9 @@ class Model(eqx.Module):
         product = own[:, None] * own[None]
         mean = jnp.where(product > 0, jnp.sqrt(jnp.where(product > 0, product, 1.0)), 0.0)
         mean = jnp.where(jnp.eye(len(own), dtype=bool), own[None], mean)
-        return jnp.where(is_obstacle[None], own[None], jnp.where(is_obstacle[:, None], own[:, None], mean))
+        return jnp.where(
+            is_obstacle[None], own[None], jnp.where(is_obstacle[:, None], own[:, None], mean)
+        )
 
 
 def _driven(drives: tuple[Drive, ...], time: Array, vectors: Vectors) -> Vectors:

@@ -43,7 +43,9 @@ class _Search(NamedTuple):
     iterations: Array
 
 
-def minimise(model: Model, problem: Problem, start: Minimum, guess: Vectors, held: Vectors) -> Minimum:
+def minimise(
+    model: Model, problem: Problem, start: Minimum, guess: Vectors, held: Vectors
+) -> Minimum:
     """Move by `guess` if that helps, then iterate. Held nodes end at their places in `held`."""
     x, zero = start.pose.nodes, jnp.zeros(())
     for planes in problem.of_kind(PlaneBarrier):
@@ -69,7 +71,10 @@ def minimise(model: Model, problem: Problem, start: Minimum, guess: Vectors, hel
         )
         search = search._replace(here=here, near=near, status=status.astype(jnp.int32))
         return lax.cond(
-            status == Status.RUNNING, lambda s: _next_move(model, s, held, noise), lambda s: s, search
+            status == Status.RUNNING,
+            lambda s: _next_move(model, s, held, noise),
+            lambda s: s,
+            search,
         )
 
     status = jnp.where(jnp.isfinite(energy + guess.sum()), Status.RUNNING, Status.NOT_FINITE)
@@ -85,7 +90,9 @@ def minimise(model: Model, problem: Problem, start: Minimum, guess: Vectors, hel
         iterations=jnp.zeros((), jnp.int32),
     )
     search = lax.while_loop(lambda search: search.status == Status.RUNNING, iterate, search)
-    return Minimum(search.here.pose, search.near, search.status, start.iterations + search.iterations)
+    return Minimum(
+        search.here.pose, search.near, search.status, start.iterations + search.iterations
+    )
 
 
 def _next_move(model: Model, search: _Search, held: Vectors, noise: Array) -> _Search:
@@ -119,7 +126,9 @@ def _next_move(model: Model, search: _Search, held: Vectors, noise: Array) -> _S
     )
 
     length = jnp.abs(step).max()
-    small = length * (1 + 10 * shift) < _TOLERANCE * jnp.minimum(CREEP_SPEED * model.substep, here.gap)
+    small = length * (1 + 10 * shift) < _TOLERANCE * jnp.minimum(
+        CREEP_SPEED * model.substep, here.gap
+    )
     at_rounding = (-slope < noise) & (length > search.last_length / 2) & (length < here.gap / 100)
     finite = jnp.isfinite(jnp.where(free, gradient, 0.0)).all()
     return search._replace(
@@ -150,5 +159,7 @@ def _past_planes(
         deflected, fraction = planes.deflected(x, step), planes.safe_fraction(x, step)
         gain = jnp.vdot(deflected, gradient + matrix.times(model.sparsity, deflected) / 2)
         shortened_gain = (fraction - fraction**2 / 2) * jnp.vdot(gradient, step)
-        step = jnp.where((gain < shortened_gain) & (jnp.vdot(gradient, deflected) < 0), deflected, step)
+        step = jnp.where(
+            (gain < shortened_gain) & (jnp.vdot(gradient, deflected) < 0), deflected, step
+        )
     return step

@@ -29,7 +29,9 @@ def _check_planes(assembly: Assembly, gap: float) -> None:
         normal = np.divide(plane.normal, np.linalg.norm(plane.normal))
         heights = (vertices - np.asarray(plane.point)) @ normal
         # A body may be pinned onto a plane, but nothing may start behind one.
-        wrong = np.flatnonzero(np.where(assembly.free[: len(heights)], heights <= 0, heights < -gap))
+        wrong = np.flatnonzero(
+            np.where(assembly.free[: len(heights)], heights <= 0, heights < -gap)
+        )
         if len(wrong):
             lowest = wrong[heights[wrong].argmin()]
             depth = 0.0 - heights[lowest]

@@ -77,7 +77,9 @@ def build_tissue(model: Model, activations: Array, start: Vectors | None) -> Tis
     """Damped against the shape at `start`, if there is one."""
     damping = None
     if model.damping is not None and start is not None:
-        shear, bulk = (model.damping * k / model.substep for k in model.elasticity.lame_parameters())
+        shear, bulk = (
+            model.damping * k / model.substep for k in model.elasticity.lame_parameters()
+        )
         damping = Damping(shear, bulk, cauchy_green(entries(model.tets.deformation(start))))
     muscles = model.muscles and model.muscles.activated(activations, len(model.tets.volumes))
     return Tissue(model.tets, model.sparsity, model.elasticity, damping, muscles)

@@ -158,5 +158,7 @@ def _listed(things: Any, name: str, kinds: tuple[type, ...]) -> tuple:
     for thing in things:
         if not isinstance(thing, kinds):
             wanted = " or ".join(kind.__name__ for kind in kinds)
-            raise TypeError(f"{name} must be a list of {wanted}, but holds a {type(thing).__name__}.")
+            raise TypeError(
+                f"{name} must be a list of {wanted}, but holds a {type(thing).__name__}."
+            )
     return things

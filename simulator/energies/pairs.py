@@ -101,7 +101,9 @@ class PairBarrier(_PairTerm):
             points = pairs.points(x)
 
             def along(step: Points) -> Points:
-                return derivatives.directional(lambda p: _barrier_gradient(pairs, p), points, step)[1]
+                return derivatives.directional(lambda p: _barrier_gradient(pairs, p), points, step)[
+                    1
+                ]
 
             basis = jnp.broadcast_to(jnp.eye(12).reshape(12, 4, 3, 1), (12, *points.shape))
             blocks = jnp.moveaxis(jax.vmap(along)(basis).reshape(12, 12, -1), 2, 0)
@@ -187,7 +189,9 @@ class PairFriction(_PairTerm):
         points = pairs.points(self.lag)
         gap = separation(points, pairs.branch)
         distance = gap.distance
-        load = self.coefficients[self._owners(pairs.vertices)] * pairs.normal_force(points, distance)
+        load = self.coefficients[self._owners(pairs.vertices)] * pairs.normal_force(
+            points, distance
+        )
         return _Lagged(pairs.vertices, gap.weights, gap.vector / distance[None], load)
 
 

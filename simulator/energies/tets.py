@@ -43,7 +43,9 @@ class Tets(eqx.Module):
         left, right = self.gradients[_STARTS] * self.volumes[None, None], self.gradients[_ENDS]
         half = contract(tangent[None], right[:, None, None, None], axis=4)
         blocks = contract(half, left[:, None, :, None], axis=2)
-        edges = jnp.zeros((len(sparsity.edges), 3, 3)).at[self.edges].add(jnp.moveaxis(blocks, 3, 1))
+        edges = (
+            jnp.zeros((len(sparsity.edges), 3, 3)).at[self.edges].add(jnp.moveaxis(blocks, 3, 1))
+        )
         # A translation costs no energy, so each row of blocks sums to zero.
         i, j = sparsity.edges.T
         diagonal = jnp.zeros((len(sparsity.free), 3, 3)).at[i].add(-edges)

@@ -28,7 +28,13 @@ def conjugate_gradient(
         residual -= length * product
         eased = apply_blocks(inverse, residual)
         new_size = jnp.vdot(residual, eased)
-        return count + 1, x + length * direction, residual, eased + new_size / size * direction, new_size
+        return (
+            count + 1,
+            x + length * direction,
+            residual,
+            eased + new_size / size * direction,
+            new_size,
+        )
 
     _, x, _, _, size = lax.while_loop(
         lambda carry: (jnp.abs(carry[4]) > goal) & (carry[0] < 1000 + 3 * right.size),

@@ -115,7 +115,9 @@ def solve(matrix: list[np.ndarray], right: np.ndarray, *, exact: bool) -> np.nda
             factor = _recall(mesh, entries) if exact else _cholesky(mesh, entries)
         except np.linalg.LinAlgError:
             return solution + np.nan
-        columns = np.ascontiguousarray(right.take(factor.vertices, axis=1).reshape(len(right), -1).T)
+        columns = np.ascontiguousarray(
+            right.take(factor.vertices, axis=1).reshape(len(right), -1).T
+        )
         solution[:, factor.vertices] = factor.solve(columns).T.reshape(len(right), -1, 3)
     return solution
 
@@ -138,7 +140,9 @@ def _entries(mesh: _Mesh, diagonal: np.ndarray, edges: np.ndarray, *pairs: np.nd
 
 
 def _cholesky(mesh: _Mesh, entries: _Entries) -> _Factor:
-    links = np.unique((entries.rows * len(mesh.free) + entries.columns)[entries.rows != entries.columns])
+    links = np.unique(
+        (entries.rows * len(mesh.free) + entries.columns)[entries.rows != entries.columns]
+    )
     layout = _layout(mesh, links.tobytes())
     storage = np.zeros(layout.storage.size)
     storage[layout.edges] = entries.edges.ravel()

@@ -86,7 +86,9 @@ def _arrays(buffers: Any) -> list[np.ndarray]:
     for item in buffers.items[: buffers.count]:
         buffer = item.contents
         shape, dtype = buffer.dims[: buffer.rank], _DTYPES[buffer.dtype]
-        memory = (ctypes.c_char * (math.prod(shape) * dtype.itemsize)).from_address(buffer.data or 0)
+        memory = (ctypes.c_char * (math.prod(shape) * dtype.itemsize)).from_address(
+            buffer.data or 0
+        )
         arrays.append(np.ndarray(shape, dtype, memory))
     return arrays
 

@@ -64,6 +64,8 @@ class Matrix(NamedTuple):
         return sum((pairs.times(vectors) for pairs in self.pairs), product)
 
 
-def apply_blocks(blocks: Float[Array, "k 3 3"], vectors: Float[Array, "k 3"]) -> Float[Array, "k 3"]:
+def apply_blocks(
+    blocks: Float[Array, "k 3 3"], vectors: Float[Array, "k 3"]
+) -> Float[Array, "k 3"]:
     a, b, c = (blocks[:, :, k] * vectors[:, k, None] for k in range(3))
     return a + b + c

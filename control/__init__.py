@@ -1,0 +1,9 @@
+"""Goals, and the optimisers that find the muscle activations which reach them."""
+
+from . import goals, optimizers
+from .animation import Controller, animate
+from .goal import Goal
+from .scene import Scene
+from .targets import Keyframes
+
+__all__ = ["Controller", "Goal", "Keyframes", "Scene", "animate", "goals", "optimizers"]

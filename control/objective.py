@@ -1,0 +1,169 @@
+"""The loss of the next frames as a function of their activations, with its exact derivatives.
+
+The simulator's share of the Hessian is compiled apart from the goal's, once for each world. With s
+the states that the activations lead to and Z = ds/da, the chain rule joins them:
+
+    H = Hessian of (dL/ds . s(a))  +  Hessian of L(s + Z da, a + da)
+"""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .. import derivatives
+from ..simulator import State, frame
+from ..simulator.frame import Room, Solution
+from ..simulator.model import Model
+from ..simulator.status import Status
+from ..simulator.stepping import no_guess, rooms
+from .program import Program
+
+Plan = Float[np.ndarray, "horizon M"]
+Fields = dict[str, Array]
+
+_MOVING = ("positions", "velocities", "contact_forces", "pair_forces", "history")
+
+
+class Point(NamedTuple):
+    """A plan and what it leads to. Its loss is infinite if a step failed."""
+
+    plan: Plan
+    loss: float
+    status: int
+    states: list[State]
+    solutions: list[Solution]
+
+
+class Objective:
+    """From one state. `goal` takes (before, after, activations, context) and returns a scalar."""
+
+    def __init__(self, model: Model, state: State, goal: Program, context: Any) -> None:
+        self.model, self.state, self.goal, self.context = model, state, goal, context
+        self.iterations = 0
+        """Of the simulator's Newton method, so far."""
+        self._rooms = rooms(model)
+        self._room: Room = next(self._rooms)
+        names = [field.name for field in dataclasses.fields(State)]
+        read = {name for name, reads in zip(2 * names, goal.reads(), strict=False) if reads}
+        self._fields = tuple(name for name in _MOVING if name in read or name == "positions")
+
+    def evaluate(self, plan: Plan, near: Point | None = None) -> Point:
+        """Solve the plan's frames, starting from the solutions at a point `near` it."""
+        states, solutions, state = [], [], self.state
+        for index, activations in enumerate(plan):
+            guess = near and near.solutions[index].guess
+            if guess is None or guess.near.pairs.capacity < self._room.candidates:
+                fresh = no_guess(self.model, self._room)
+                guess = fresh if guess is None else fresh._replace(motions=guess.motions)
+            solution = frame.solve(self.model, state, activations, None, guess, self._room)
+            status = int(solution.status)
+            self.iterations += int(solution.iterations)
+            if status == Status.OUT_OF_ROOM and (larger := next(self._rooms, None)):
+                self._room = larger
+                return self.evaluate(plan, near)
+            if status != Status.CONVERGED:
+                return Point(plan, np.inf, status, [], [])
+            state = frame.outcome(self.model, state, activations, None, solution)
+            states.append(state)
+            solutions.append(solution)
+        loss = float(_loss(self.goal, self.context, self.state, states, plan))
+        return Point(plan, loss, Status.CONVERGED, states, solutions)
+
+    def gradient(self, point: Point) -> np.ndarray:
+        weights, direct = self._goal_gradient(point)
+        through = _gradient(self.model, self.state, point.plan, point.solutions, weights)
+        return (np.asarray(through) + np.asarray(direct)).ravel()
+
+    def gradient_and_hessian(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        weights, _ = self._goal_gradient(point)
+        curvature, slopes = _curvature(self.model, self.state, point.plan, point.solutions, weights)
+        frames = self.goal, self.context, self.state, point.states, point.plan
+        gradient, hessian = _goal_hessian(*frames, slopes)
+        size = point.plan.size
+        hessian = (np.asarray(hessian) + np.asarray(curvature)).reshape(size, size)
+        return np.asarray(gradient).ravel(), (hessian + hessian.T) / 2
+
+    def _goal_gradient(self, point: Point) -> tuple[Fields, Array]:
+        frames = self.goal, self.context, self.state, point.states, point.plan
+        return _goal_gradient(*frames, self._fields)
+
+
+def _stacked(trees: list[Any]) -> Any:
+    return jax.tree.map(lambda *arrays: jnp.stack(arrays), *trees)
+
+
+def _total(goal: Program, context: Any, first: State, states: State, plan: Array) -> Array:
+    """The mean of the goal over the frames, for `states` stacked along an axis."""
+
+    def one(before: State, pair: tuple[State, Array]) -> tuple[State, Array]:
+        after = pair[0].replace(activations=pair[1])
+        return after, goal(before, after, pair[1], context)
+
+    return frame.scan(one, first, (states, plan))[1].mean()
+
+
+@jax.jit
+def _loss(goal: Program, context: Any, first: State, states: list[State], plan: Array) -> Array:
+    return _total(goal, context, first, _stacked(states), plan)
+
+
+@functools.partial(jax.jit, static_argnames="names")
+def _goal_gradient(
+    goal: Program,
+    context: Any,
+    first: State,
+    states: list[State],
+    plan: Array,
+    names: tuple[str, ...],
+) -> tuple[Fields, Array]:
+    stacked = _stacked(states)
+
+    def loss(fields: Fields, plan: Array) -> Array:
+        return _total(goal, context, first, stacked.replace(**fields), plan)
+
+    return jax.grad(loss, (0, 1))({name: getattr(stacked, name) for name in names}, plan)
+
+
+@jax.jit
+def _goal_hessian(
+    goal: Program, context: Any, first: State, states: list[State], plan: Array, slopes: Fields
+) -> tuple[Array, Array]:
+    stacked = _stacked(states)
+
+    def loss(change: Array) -> Array:
+        moved = {n: getattr(stacked, n) + jnp.tensordot(z, change) for n, z in slopes.items()}
+        return _total(goal, context, first, stacked.replace(**moved), plan + change)
+
+    return derivatives.value_gradient_hessian(loss)(jnp.zeros_like(plan))[1:]
+
+
+def _weighted(
+    plan: Array, model: Model, first: State, solutions: list[Solution], weights: Fields
+) -> tuple[Array, Fields]:
+    def one(state: State, pair: tuple[Array, Solution]) -> tuple[State, Fields]:
+        state = frame.outcome(model, state, pair[0], None, pair[1])
+        return state, {name: getattr(state, name) for name in weights}
+
+    fields = frame.scan(one, first, (plan, _stacked(solutions)))[1]
+    return sum((jnp.vdot(weights[name], fields[name]) for name in weights), jnp.zeros(())), fields
+
+
+@jax.jit
+def _gradient(
+    model: Model, first: State, plan: Array, solutions: list[Solution], weights: Fields
+) -> Array:
+    return jax.grad(_weighted, has_aux=True)(plan, model, first, solutions, weights)[0]
+
+
+@jax.jit
+def _curvature(
+    model: Model, first: State, plan: Array, solutions: list[Solution], weights: Fields
+) -> tuple[Array, Fields]:
+    """One complex step of the reverse pass gives its Hessian, and Z on the way."""
+    backward = jax.grad(_weighted, has_aux=True)
+    return derivatives.jacobian(lambda plan: backward(plan, model, first, solutions, weights))(plan)

@@ -1,0 +1,1 @@
+"""Example scenes, a script for each, written as a user would write them."""

@@ -1,0 +1,62 @@
+"""A caterpillar crawls: five parts of it follow a travelling wave.
+
+Only the targets are scripted. The 62 activations that reach them are solved each frame.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+
+import hydrostat as hs
+
+LENGTH, RADIUS, PARTS = 1.0, 0.09, 5
+
+
+def caterpillar(stiffness: float = 1.0, self_contact: bool = True) -> hs.Body:
+    """Seven plump segments, with four muscles along them and a ring of muscle in each."""
+    mesh = hs.shapes.capsule(RADIUS, LENGTH, cells=(28, 4), profile=_segments).on_ground(1e-3)
+    muscle = {"radius": 0.06, "strength": 12e3}
+    fibers = [
+        *hs.layouts.longitudinal(
+            mesh, count=4, segments=5, phase=1 / 8, span=(0.05, 0.95), **muscle
+        ),
+        *hs.layouts.circular(mesh, count=7, segments=6, span=(1 / 14, 13 / 14), **muscle),
+    ]
+    flesh = hs.materials.StableNeoHookean(young=5e4 * stiffness, poisson=0.4)
+    return hs.Body(mesh, flesh, fibers=fibers, name="caterpillar", self_contact=self_contact)
+
+
+def _segments(along: np.ndarray) -> np.ndarray:
+    return 0.86 + 0.14 * np.abs(np.sin(7 * np.pi * along))
+
+
+def build(
+    friction: float = 0.6,
+    speed: float = 0.08,
+    stiffness: float = 1.0,
+    self_contact: bool = True,
+    resolution: str = "default",
+) -> hs.Scene:
+    if resolution not in ("default", "paper"):  # The default already has the paper's size.
+        raise ValueError(f"resolution must be 'default' or 'paper', not {resolution!r}.")
+    body = caterpillar(stiffness, self_contact)
+    world = hs.World([body], [hs.Plane(friction=friction, name="ground")])
+    x = body.mesh.vertices[:, 0]
+    part_of_vertex = np.minimum((x - x.min()) / LENGTH * PARTS, PARTS - 1).astype(int)
+
+    def follow_wave(index: int) -> hs.Goal:
+        part = part_of_vertex == index
+        start = np.average(body.mesh.vertices[part], 0, np.asarray(world.masses)[part])
+
+        def target(time: float) -> jnp.ndarray:
+            # Once a second each part rests, and the rest passes from the tail to the head.
+            stride = time + jnp.sin(2 * jnp.pi * (time - index / PARTS)) / (2 * jnp.pi)
+            return jnp.array([start[0] + speed * jnp.minimum(time, 1) * stride, start[1]])
+
+        return hs.goals.position(world, target, part=part, axes="xy", name=f"part {index + 1}")
+
+    goal = hs.goals.effort() + sum(follow_wave(index) for index in range(PARTS))
+    return hs.Scene(world, goal, frames=320)
+
+
+if __name__ == "__main__":
+    hs.main(build)

@@ -1,0 +1,196 @@
+"""The loop that turns steps into a `Run`, and `simulate`, its simplest use."""
+
+import dataclasses
+import hashlib
+import os
+import re
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypedDict, Unpack
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..materials.numbers import count
+from . import frame, measures
+from .energies.tets import SYMMETRIC
+from .progress import progress as progress_bar
+from .run import Layout, Run, RunError
+from .state import State
+from .status import SolveError
+from .stepping import checked_activations, solve_plainly
+from .storage import Recorder
+from .world import World
+
+Folder = str | os.PathLike[str] | None
+
+
+class Options(TypedDict, total=False):
+    """How a run is stored and shown."""
+
+    resume: bool
+    overwrite: bool
+    parameters: Mapping[str, Any] | None
+    progress: bool | None
+
+
+class Advance(NamedTuple):
+    """A solved frame. `notes` are stored with it, and handed back when the next one is solved."""
+
+    state: State
+    solution: frame.Solution
+    notes: dict[str, Any]
+
+
+def simulate(
+    world: World,
+    frames: int,
+    activations: Any = None,
+    *,
+    out: Folder = None,
+    **options: Unpack[Options],
+) -> Run:
+    """Step with given activations: (frames, M), a constant (M,), or a function of the time.
+
+    Frames are written to the folder `out` as they are solved. `resume=True` carries on a stored
+    run, `overwrite=True` replaces one, and `progress` turns the progress bar on or off.
+    """
+    frames, model = count(frames, "frames", 0), world.model
+    if callable(activations) or np.ndim(activations) < 2:
+        given = activations if callable(activations) else lambda _: activations
+        activations = [given((k + 1) * float(world.dt)) for k in range(frames)]
+    if len(activations) < frames:
+        raise ValueError(f"There are activations for {len(activations)} frames, not {frames}.")
+    rows = [checked_activations(model, row) for row in activations]
+
+    def advance(index: int, state: State, _: dict[str, Any]) -> Advance:
+        solution = solve_plainly(model, state, rows[index])[0]
+        after = frame.outcome(model, state, rows[index], None, solution)
+        return Advance(after, solution, {"stats.iterations": solution.iterations})
+
+    def check_earlier(run: Run) -> None:
+        if not all(map(np.array_equal, run.activations, rows)):
+            raise RunError(f"The run in {out} cannot be resumed: it has other activations.")
+
+    return record(world, frames, advance, out, check_earlier=check_earlier, **options)
+
+
+def record(
+    world: World,
+    frames: int,
+    advance: Callable[[int, State, dict[str, Any]], Advance],
+    out: Folder,
+    *,
+    first_notes: Mapping[str, Any] | None = None,
+    target_names: tuple[str, ...] = (),
+    identity: Any = None,
+    check_earlier: Callable[[Run], None] = lambda _: None,
+    resume: bool = False,
+    overwrite: bool = False,
+    parameters: Mapping[str, Any] | None = None,
+    progress: bool | None = None,
+) -> Run:
+    """Store `advance(index, state, last frame)` for each frame. A resumed run has one `identity`."""
+    nowhere = np.full((len(target_names), 3), np.nan)
+    first = _frame(world, world.initial_state(), None) | {"targets": nowhere, "tracked": nowhere}
+    first |= {"stats.seconds": 0.0, "stats.loss": 0.0, "stats.iterations": 0, **(first_notes or {})}
+    drives = [traced_text(d.function, 0.0) for d in (*world.model.paths, *world.model.pushes)]
+    with Recorder(
+        out,
+        _layout(world, target_names),
+        first,
+        parameters=parameters,
+        fingerprint=_fingerprint((world.model, repr(world.model.settings), drives, identity)),
+        resume=resume,
+        overwrite=overwrite,
+    ) as recorder:
+        check_earlier(recorder.run())
+        last = recorder.last()
+        with progress_bar(frames, min(recorder.frames, frames), progress) as bar:
+            for index in range(recorder.frames, frames):
+                began = time.perf_counter()
+                state = State(**{f.name: last[f.name] for f in dataclasses.fields(State)})
+                try:
+                    state, solution, notes = advance(index, state, last)
+                except SolveError as error:
+                    kept = f" The {index} frames before it are in {out}." if out and index else ""
+                    raise SolveError(f"Frame {index + 1}: {error}{kept}") from None
+                last = first | jax.device_get(notes) | _frame(world, state, solution)
+                recorder.append(last | {"stats.seconds": time.perf_counter() - began})
+                bar.advance(
+                    **({"loss": float(last["stats.loss"])} if "stats.loss" in notes else {})
+                )
+        return recorder.run()
+
+
+def traced_text(function: Callable[..., Any], *arguments: Any) -> tuple[str, list[Any]]:
+    """What a JAX function computes, in a form that is the same in every process."""
+    program = jax.make_jaxpr(lambda *given: function(*given))(*arguments)
+    return re.sub(r"0x[0-9a-f]+| at \S+:\d+", "", str(program.jaxpr)), list(program.consts)
+
+
+def _fingerprint(tree: Any) -> str:
+    digest = hashlib.sha256()
+    for leaf in jax.tree.leaves(tree):
+        array = np.asarray(leaf)
+        # Single precision, so that a resumed run survives another machine's rounding.
+        digest.update((array.astype(np.float32) if array.dtype == float else array).tobytes())
+    return digest.hexdigest()
+
+
+def _frame(world: World, state: State, solution: frame.Solution | None) -> dict[str, Any]:
+    pairs = 0 if solution is None else np.asarray(solution.minima.touching.count)[-1, -1]
+    fields = {field.name: getattr(state, field.name) for field in dataclasses.fields(State)}
+    arrays = jax.device_get(fields | _derived(world, state))
+    return arrays | {"stats.contacts": arrays["stats.contacts"] + pairs}
+
+
+@jax.jit
+def _derived(world: World, state: State) -> dict[str, jax.Array]:
+    model, (i, j) = world.model, np.transpose(SYMMETRIC)
+    nodes, on_planes = model.nodes(state), jnp.zeros((), int)
+    if model.planes is not None:
+        on_planes = jnp.sum((model.planes.gaps(nodes) < model.reach) & model.sparsity.free[None])
+    derived = {
+        "stress": measures.stress(world, state)[:, i, j].astype(jnp.float32),
+        "stats.contacts": on_planes,
+        "stats.volume_ratio": measures.volume_ratios(world, state).min(),
+    }
+    return derived | ({"obstacle_positions": nodes[len(model.masses) :]} if model.paths else {})
+
+
+def _layout(world: World, target_names: tuple[str, ...]) -> Layout:
+    assembly, muscles = world.assembly, {}
+    vertices = assembly.num_vertices
+    if world.model.muscles is not None:
+        first_tets = np.cumsum([0, *world.model.elasticity.counts])
+        located = [
+            (tets + first, weights)
+            for body, first in zip(world.bodies, first_tets, strict=False)
+            for fiber in body.fibers
+            for tets, weights in [
+                body.mesh.locate(np.stack([fiber.points[:-1], fiber.points[1:]], 1))
+            ]
+        ]
+        tets, weights = zip(*located, strict=True)
+        muscles = {
+            "segment_fiber": np.repeat(np.arange(len(tets)), [len(ends) for ends in tets]),
+            "segment_tets": np.concatenate(tets),
+            "segment_barycentric": np.concatenate(weights),
+            "muscle_tets": world.model.muscles.tets,
+            "muscle_segments": world.model.muscles.segments,
+            "muscle_weights": world.model.muscles.weights,
+        }
+    return Layout(
+        dt=float(world.dt),
+        rest_positions=assembly.rest[:vertices],
+        tets=assembly.tets,
+        masses=np.asarray(world.masses),
+        body_of_vertex=assembly.owner[:vertices],
+        body_names=assembly.names[: len(world.bodies)],
+        pinned=~assembly.free[:vertices],
+        obstacles=world.obstacles,
+        target_names=target_names,
+        **muscles,
+    )
