@@ -18,6 +18,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
 from .. import derivatives
@@ -90,18 +91,21 @@ def _minimum_jvp(primals: tuple, tangents: tuple) -> tuple[Vectors, Vectors]:
     matrix, coupling = Inputs.matrices(*lax.stop_gradient((inputs, x, activations)))
     solver, sparsity = inputs.model.settings.solver, inputs.model.sparsity
 
-    def solve(_: Any, right: Unknowns) -> Unknowns:
-        force, r, p = right
-        dx = solvers.solve(
-            solver, sparsity, matrix, force - (p @ coupling).reshape(-1, 3), exact=True
-        )
-        return dx, p, r - coupling @ dx.ravel()
-
+    # One flat vector, because JAX cannot transpose a solve that has a constant among its leaves.
     zeros = jnp.zeros_like(activations)
     right = -residual_change, zeros, zeros if activation_change is None else activation_change
-    dx, _, _ = lax.custom_linear_solve(
-        lambda unknowns: _product(inputs, x, activations, unknowns), right, solve, symmetric=True
-    )
+    right, unflatten = ravel_pytree(right)
+
+    def product(unknowns: Array) -> Array:
+        return ravel_pytree(_product(inputs, x, activations, unflatten(unknowns)))[0]
+
+    def solve(_: Any, right: Array) -> Array:
+        force, r, p = unflatten(right)
+        force -= (p @ coupling).reshape(-1, 3)
+        dx = solvers.solve(solver, sparsity, matrix, force, exact=True).ravel()
+        return jnp.concatenate([dx, p, r - coupling @ dx])
+
+    dx, _, _ = unflatten(lax.custom_linear_solve(product, right, solve, symmetric=True))
     return x, dx * jnp.where(ok, 1.0, jnp.nan)
 
 
