@@ -1,0 +1,13 @@
+"""Pictures, plots, pages and exports of meshes, worlds and runs. Nothing here solves anything.
+
+Importing this folder inside IPython makes a `Mesh`, a `World` or a `Run` show itself.
+"""
+
+from .exports import export
+from .notebook import register_formatters
+from .plots import plot
+from .stills import picture
+
+register_formatters()
+
+__all__ = ["export", "picture", "plot"]

@@ -1,0 +1,100 @@
+"""One file from a run, in the format that its suffix names."""
+
+import csv
+import importlib
+import os
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ..simulator.run import Run
+from .plots import plot
+from .stills import as_run, picture
+
+# Named rather than imported, so that importing hydrostat loads none of their libraries.
+WRITERS = {
+    ".csv": "exports.write_csv",
+    ".gif": "movies.write_gif",
+    ".glb": "gltf.write_glb",
+    ".html": "page.write_page",
+    ".mp4": "movies.write_mp4",
+    ".pdf": "exports.write_plot",
+    ".png": "exports.write_picture",
+    ".pvd": "paraview.write_pvd",
+    ".svg": "exports.write_plot",
+    ".usda": "usd.write_usd",
+    ".usdc": "usd.write_usd",
+}
+PICTURES = (".gif", ".mp4", ".png")
+
+
+def export(
+    thing: Any, path: str | os.PathLike[str], *, overwrite: bool = False, **options: Any
+) -> Path:
+    """Write a `Run`, a `World` or a `Mesh` to `path`, and return that.
+
+    `.html` is an interactive page. `.gif`, `.mp4` and `.png` are shaded, and take the options of
+    `picture`. `.pvd` is for ParaView, `.glb`, `.usdc` and `.usda` for Blender. `.csv` holds the
+    activations and statistics, and `.pdf` and `.svg` their plot.
+    """
+    path = Path(path)
+    suffix = path.suffix.lower()
+    if suffix not in WRITERS:
+        raise ValueError(f"Cannot tell a format from {path.name!r}. Use {', '.join(WRITERS)}.")
+    if options and suffix not in PICTURES:
+        raise ValueError(f"Only {', '.join(PICTURES)} take options such as {', '.join(options)}.")
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Choose another name.")
+    for target in [path, *([frames_folder(path)] if suffix == ".pvd" else [])]:
+        if target.exists() and not overwrite:
+            raise FileExistsError(
+                f"{target} exists. Choose another name, or replace it with --overwrite "
+                "(in Python, overwrite=True)."
+            )
+    run = as_run(thing)
+    module, function = WRITERS[suffix].split(".")
+    write = getattr(importlib.import_module(f".{module}", __package__), function)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # Written aside and then moved, so that a failure leaves neither half a file nor a lost one.
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=path.parent) as aside:
+        write(run, draft := Path(aside, path.stem + suffix), **options)
+        if frames_folder(draft).is_dir():
+            _replace_frames(frames_folder(draft), frames_folder(path))
+        draft.replace(path)
+    return path
+
+
+def frames_folder(path: Path) -> Path:
+    """Where the frames that a `.pvd` file lists are kept."""
+    return path.with_name(f"{path.stem}_frames")
+
+
+def _replace_frames(source: Path, target: Path) -> None:
+    target.mkdir(exist_ok=True)
+    for stale in target.glob("*_[0-9][0-9][0-9][0-9][0-9]*.vtu"):
+        stale.unlink()
+    for file in source.iterdir():
+        shutil.move(file, target / file.name)
+
+
+def write_picture(run: Run, path: Path, **options: Any) -> None:
+    picture(run, **options).save(path)
+
+
+def write_plot(run: Run, path: Path) -> None:
+    plot(run).savefig(path)
+
+
+def write_csv(run: Run, path: Path) -> None:
+    """A row per step: the frame it led to, the statistics, tracking errors and activations."""
+    columns = [("frame", range(1, run.frames + 1)), ("time", run.times[1:]), *run.stats.items()]
+    # The prefix also keeps a spreadsheet from taking a name for a formula.
+    errors = (f"error {name}" for name in run.layout.target_names)
+    columns += zip(errors, run.tracking_error.T, strict=False)
+    columns += [(f"activation {j}", values) for j, values in enumerate(run.activations.T)]
+    names, values = zip(*columns, strict=True)
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        table = csv.writer(file)
+        table.writerow(names)
+        table.writerows(zip(*values, strict=True))

@@ -1,0 +1,115 @@
+"""One self-contained web page that plays a run. It loads nothing from any network."""
+
+import base64
+import json
+import math
+import string
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..simulator.run import Run
+from . import colours
+from .camera import FIELD_OF_VIEW, Shot
+from .render import Renderer
+from .stage import Stage
+from .surfaces import plane_axes
+
+PAGE_BYTES = 100_000_000
+"""A longer run skips frames evenly, and its page says so."""
+
+
+def write_page(run: Run, path: Path) -> None:
+    path.write_text(page(run), encoding="utf-8")
+
+
+def page(run: Run, max_bytes: int = PAGE_BYTES) -> str:
+    """The page's HTML."""
+    renderer = Renderer(run)
+    stage, shot = renderer.stage, renderer.shot
+    # Obstacles that never move are stored once.
+    bodies, points = len(stage.body_vertices), stage.points(0)
+    moving = len(points) if "obstacle_positions" in run.record(0) else bodies
+    frame_bytes = sum(values.nbytes for values in _frame(stage, shot, -1, moving).values())
+    stride = math.ceil((run.frames + 1) * frame_bytes * 4 / 3 / max_bytes)
+    frames = sorted({*range(0, run.frames, stride), run.frames})
+    rows = [_frame(stage, shot, frame, moving) for frame in frames]
+    arrays = {name: np.stack([row[name] for row in rows]) for name in rows[0]}
+    arrays |= {
+        "points": points.astype("<f4"),
+        "triangles": stage.triangles.astype("<u4"),
+        "colours": stage.base_colours.astype("<f4"),
+    }
+    data = _description(stage, shot) | {
+        "frames": frames,
+        "stride": stride,
+        "seeThrough": renderer.see_through,
+        "arrays": {name: _encode(values) for name, values in arrays.items()},
+    }
+    assets = Path(__file__).parent
+    return string.Template((assets / "page.html").read_text("utf-8")).substitute(
+        # With "<" escaped, no name can close the script element or open a comment.
+        data=json.dumps(data, default=np.ndarray.tolist).replace("<", "\\u003c"),
+        script="\n".join((assets / name).read_text("utf-8") for name in ("draw.js", "player.js")),
+    )
+
+
+def _description(stage: Stage, shot: Shot) -> dict[str, Any]:
+    run = stage.run
+    planes = [{"point": p.point, "axes": plane_axes(p.normal)} for p in stage.planes]
+    palette = ("SKY", "GROUND", "SHADOW", "TARGET", "TRACKED", "CONTACT", "ACTIVATION", "STRESS")
+    return {
+        "title": run.folder.resolve().name if run.folder else "",
+        "parameters": [f"{name} = {value}" for name, value in run.parameters.items()],
+        "bodies": [
+            {"name": p.name, "colour": p.colour} for p in stage.pieces[: len(run.body_names)]
+        ],
+        "dt": run.dt,
+        "bodyTriangles": stage.body_triangles,
+        "planes": planes,
+        "size": stage.size,
+        "tile": stage.tile,
+        "scales": {"activation": stage.activation_scale, "stress": stage.stress_scale},
+        "view": {"azimuth": np.radians(shot.azimuth), "elevation": np.radians(shot.elevation)}
+        | {"distance": shot.distance, "fov": FIELD_OF_VIEW},
+        "palette": {name.lower(): getattr(colours, name) for name in palette},
+        "tint": colours.TINT,
+    }
+
+
+def _frame(stage: Stage, shot: Shot, frame: int, moving: int) -> dict[str, np.ndarray]:
+    """One frame in few bytes. Points keep 16 bits within the frame's own bounding box."""
+    run, frame = stage.run, frame % (stage.run.frames + 1)
+    points = stage.points(frame)[:moving]
+    low, step = points.min(axis=0), np.ptp(points, axis=0) / 65535
+    # Of the copies that a crease makes of a vertex, only the first gets its force.
+    forces = np.zeros((len(stage.body_vertices), 3))
+    vertices, first = np.unique(stage.body_vertices, return_index=True)
+    forces[first] = run.contact_forces[frame][vertices]
+    force = np.linalg.norm(forces, axis=1).max()
+    shares = forces / force if force else forces
+    return {
+        "box": np.array([low, step], "<f4"),
+        "moving": ((points - low[None]) / step[None]).round().astype("<u2"),
+        "activation": _share(stage.activation(frame) / stage.activation_scale),
+        "stress": _share(stage.stress(frame) / stage.stress_scale),
+        # Rounded away from zero, so that the lightest contact still shows.
+        "forces": (np.sign(shares) * np.ceil(127 * np.abs(shares).clip(0, 1))).astype("i1"),
+        "force": np.array(force, "<f4"),
+        "fibers": stage.fibers(frame).astype("<f4"),
+        "segments": _share(stage.segment_activations(frame) / stage.activation_scale),
+        "markers": np.array(stage.markers(frame), "<f4"),
+        "focus": shot.focus(frame).astype("<f4"),
+        "loss": np.array(run.stats["loss"][frame - 1] if frame else np.nan, "<f4"),
+    }
+
+
+def _share(values: np.ndarray) -> np.ndarray:
+    return (127 * values.clip(-1, 1)).round().astype("i1")
+
+
+def _encode(values: np.ndarray) -> dict[str, str]:
+    packed = base64.b64encode(zlib.compress(values.tobytes())).decode()
+    return {"type": f"{values.dtype.name.capitalize()}Array", "deflated": packed}
