@@ -1,0 +1,162 @@
+"""The commands. Their docstrings are their help pages."""
+
+import contextlib
+import shlex
+import sys
+import tempfile
+import webbrowser
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from cyclopts import Parameter
+
+from .. import viewer
+from ..simulator.run import Run, RunError
+from ..simulator.storage import DESCRIPTION, load_run
+from .scripts import Build, choose_parameters, find_scene, scene_descriptions
+
+ANIMATION, PLOT = "animation.gif", "plot.png"
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class OutputOptions:
+    out: Path | None = None
+    """The folder for the run, its animation and its plot. By default, out/NAME."""
+    frames: int | None = None
+    """The number of steps in all. By default, the scene's own."""
+    resume: bool = False
+    """Continue the run in the folder, with the parameters that it began with."""
+    overwrite: bool = False
+    """Replace the run in the folder."""
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class RunOptions(OutputOptions):
+    set: Annotated[tuple[str, ...], Parameter(show_default=False)] = ()
+    """KEY=VALUE, for a parameter of the scene's build function. May be repeated."""
+
+
+def list_scenes() -> None:
+    """List the included scenes."""
+    scenes = scene_descriptions()
+    for name, description in scenes.items():
+        print(f"{name:{max(map(len, scenes))}}  {description}")
+
+
+def run(scene: str, /, *, options: RunOptions | None = None) -> None:
+    """Solve a scene, and leave the run, an animation and a plot.
+
+    Args:
+        scene: A name from `hydrostat list`, or a .py file that defines build().
+    """
+    run_scene(*find_scene(scene), options or RunOptions())
+
+
+def run_scene(name: str, build: Build, options: RunOptions) -> None:
+    out = options.out or Path("out", name)
+    _check_output(out, options)
+    before = _stored(out)
+    stored = before.parameters if options.resume and before and before.frames else None
+    arguments, parameters = choose_parameters(build, options.set, stored)
+    scene = build(**arguments)
+    if not hasattr(scene, "run"):
+        raise TypeError(f"build() returned a {type(scene).__name__}; it must return an hs.Scene.")
+    for picture in (ANIMATION, PLOT) if options.overwrite else ():
+        (out / picture).unlink(missing_ok=True)
+    flags = {"resume": options.resume, "overwrite": options.overwrite}
+    try:
+        result = scene.run(options.frames, out, parameters=parameters, progress=True, **flags)
+        _report(result, out)
+    except (Exception, KeyboardInterrupt) as error:
+        if not isinstance(error, RunError) and (kept := _stored(out)) and kept.frames:
+            print(
+                f"{out} holds {kept.frames} frames. `hydrostat view` shows them, "
+                "and --resume continues from them.",
+                file=sys.stderr,
+            )
+        raise
+
+
+def _check_output(out: Path, options: OutputOptions) -> None:
+    if options.frames is not None and options.frames < 1:
+        raise ValueError(f"--frames must be 1 or more, not {options.frames}.")
+    if options.resume and options.overwrite:
+        raise ValueError("Give --resume or --overwrite, not both.")
+    if out.exists() and not out.is_dir():
+        raise NotADirectoryError(f"{out} is a file, but --out takes a folder.")
+    for path in (out / ANIMATION, out / PLOT):
+        if path.exists() and not (options.overwrite or (out / DESCRIPTION).exists()):
+            raise FileExistsError(f"{path} exists. Choose another --out, or add --overwrite.")
+
+
+def _stored(folder: Path) -> Run | None:
+    """The folder's run if it can be read. If it cannot, writing there will say why."""
+    with contextlib.suppress(RunError):
+        return load_run(folder)
+
+
+def _report(run: Run, out: Path) -> None:
+    print(f"Solved {run.frames} frames, {run.frames * run.dt:g} s of motion.")
+    masses = run.masses * (run.body_of_vertex == 0)
+    travel = masses @ (run.positions[-1] - run.positions[0]) / masses.sum()
+    x, y, z = travel.round(5) + 0.0
+    print(f"The centre of {run.body_names[0]} moved by ({x:.3g}, {y:.3g}, {z:.3g}) m.")
+    if len(errors := 1e3 * run.tracking_error[np.isfinite(run.tracking_error)]):
+        print(f"Tracking error: mean {errors.mean():.3g} mm, worst {errors.max():.3g} mm.")
+    print("drawing", file=sys.stderr, flush=True)
+    viewer.plot(run).savefig(out / PLOT)
+    viewer.export(run, out / ANIMATION, overwrite=True)
+    print(f"Wrote {out / ANIMATION} and {out / PLOT}.")
+    print(f"For a 3D view: hydrostat view {shlex.quote(str(out))}")
+
+
+def view(folder: Path, /) -> None:
+    """Open a run as an interactive page in the browser.
+
+    Args:
+        folder: The run's folder. It may still be growing.
+    """
+    stored = load_run(folder)
+    page = viewer.export(stored, Path(tempfile.mkdtemp(prefix="hydrostat-"), "view.html"))
+    print(page.as_uri(), flush=True)
+    if not webbrowser.open(page.as_uri()):
+        print("No browser was found. Copy that file to a machine with one.", file=sys.stderr)
+
+
+def export(
+    folder: Path,
+    file: Path,
+    /,
+    *,
+    overwrite: bool = False,
+    size: tuple[int, int] | None = None,
+    azimuth: float | None = None,
+    elevation: float | None = None,
+    colour: Literal["activation", "stress"] | None = None,
+    frame: int | None = None,
+) -> None:
+    """Write a run as a page, a movie, a picture, a table, or for ParaView or Blender.
+
+    Args:
+        folder: The run's folder.
+        file: Its suffix chooses the format: .html, .gif, .mp4, .png, .pvd, .glb, .usdc, .usda,
+            .csv, or for the plot .pdf and .svg.
+        overwrite: Replace the file if it exists.
+        size: Width and height of a movie or picture, in pixels.
+        azimuth: Where the eye is, in degrees round from the x axis.
+        elevation: Where the eye is, in degrees above the horizon.
+        colour: What the bodies' colour shows.
+        frame: The frame that a .png shows. By default, the last.
+    """
+    if frame is not None and file.suffix.lower() != ".png":
+        raise ValueError("--frame is only for a .png.")
+    looks = {"size": size, "azimuth": azimuth, "elevation": elevation, "colour": colour}
+    given = {name: x for name, x in (looks | {"frame": frame}).items() if x is not None}
+    print(f"Wrote {viewer.export(load_run(folder), file, overwrite=overwrite, **given)}.")
+
+
+COMMANDS = {"list": list_scenes, "run": run, "view": view, "export": export}
