@@ -76,7 +76,8 @@ class _Things:
             return None
         # Aligned grids can pass through each other with no edge piercing a triangle's interior.
         if not pierces.any() and (sunk := self._sunk(pairs[:, 2:])):
-            return Overlap(*sorted((sunk.first, sunk.second)), sunk.place, "crossing")
+            first, second = sorted((sunk.first, sunk.second))
+            return Overlap(first, second, sunk.place, "crossing")
         pair = pairs[pierces.argmax()]
         first, second = sorted(self.owner[pair[[0, 2]]].tolist())
         kind = "crossing" if pierces.any() else "touching"

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-MAX_TETS = 10_000_000
+MAX_TETS = 2_000_000
+MAX_FILE_BYTES = 256 * 2**20
 
 
 class MeshError(ValueError):

@@ -32,3 +32,9 @@ def barycentric(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
     normals = np.stack([np.cross(b, c), np.cross(c, a), np.cross(a, b)], axis=1)
     weights = dot(normals, (points - corners[:, 0])[:, None]) / dot(normals[:, 0], a)[:, None]
     return np.column_stack([1 - weights.sum(axis=1), weights])
+
+
+def rotation(axis: np.ndarray, angle: float) -> np.ndarray:
+    """The matrix of a right-handed turn round a unit vector (Rodrigues' formula)."""
+    cross = np.cross(np.eye(3), axis)
+    return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from .boxes import bounds, overlapping
 from .errors import MeshError, as_direction, as_indices, as_points, as_vector, listing, place
-from .measures import FLAT, barycentric, qualities, signed_volumes
+from .measures import FLAT, barycentric, qualities, rotation, signed_volumes
+from .skin import Skin
 from .topology import TET_FACES, components, drop_unused, edges_of, group_rows
 
 # A point this far out of a tet, as a share of the tet's height, is still on its surface.
@@ -20,27 +21,40 @@ class Mesh:
     """An immutable solid: `vertices` (n, 3) in metres and `tets` (m, 4).
 
     Vertex order is kept, and tets are turned to positive orientation. `parts` names sets of
-    vertices, each given as indices or as a mask.
+    vertices, each given as indices or as a mask; `regions` are parts given as sets of tets.
+    `skin` is a finer surface to show in place of the mesh's own, or None.
     """
 
     vertices: np.ndarray
     tets: np.ndarray
     volumes: np.ndarray
+    skin: Skin | None
     _parts: dict[str, np.ndarray]
+    _regions: dict[str, np.ndarray]
 
     def __init__(
-        self, vertices: ArrayLike, tets: ArrayLike, parts: Mapping[str, ArrayLike] | None = None
+        self,
+        vertices: ArrayLike,
+        tets: ArrayLike,
+        parts: Mapping[str, ArrayLike] | None = None,
+        *,
+        regions: Mapping[str, ArrayLike] | None = None,
+        skin: Skin | None = None,
     ) -> None:
         vertices = as_points(vertices, "vertices")
         tets = as_indices(tets, "tets", len(vertices), width=4)
         _check_cells(vertices, tets)
         volumes = signed_volumes(vertices[tets])
         tets[volumes < 0] = tets[volumes < 0][:, [0, 1, 3, 2]]
+        in_tets = {name: _members(name, part, len(tets)) for name, part in (regions or {}).items()}
+        parts = {name: np.unique(tets[part]) for name, part in in_tets.items()} | dict(parts or {})
         vars(self).update(
             vertices=_frozen(vertices),
             tets=_frozen(tets),
             volumes=_frozen(np.abs(volumes)),
-            _parts={name: _part(name, part, len(vertices)) for name, part in (parts or {}).items()},
+            skin=skin,
+            _parts={name: _members(name, part, len(vertices)) for name, part in parts.items()},
+            _regions=in_tets,
         )
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
@@ -85,10 +99,28 @@ class Mesh:
         """The tet across the face opposite each corner, (m, 4); -1 at the surface."""
         first, group = group_rows(self.tets[:, TET_FACES].reshape(-1, 3))
         second = np.flatnonzero(first[group] != np.arange(len(group)))
+        if (crowd := np.bincount(group)).max() > 2:
+            sharing = listing("tet", np.flatnonzero(group == crowd.argmax()) // 4)
+            raise MeshError(
+                f"One face belongs to {sharing}, which must overlap. Remove repeated tets, or mesh "
+                "the shape again."
+            )
         across = np.full(len(group), -1)
         across[second] = first[group[second]] // 4
         across[first[group[second]]] = second // 4
         return _frozen(across.reshape(-1, 4))
+
+    @cached_property
+    def folded(self) -> np.ndarray:
+        """The tets that lie on the same side of a face as their neighbour, and so overlap it."""
+        tet, corner = np.nonzero(self.neighbours >= 0)
+        a, b, c = self.tets[tet[:, None], TET_FACES[corner]].T
+        # Seen from its two sides, a face's indices wind in opposite senses.
+        sense = np.zeros(self.tets.shape, np.int8)
+        sense[tet, corner] = np.sign(a - b) * np.sign(b - c) * np.sign(c - a)
+        other = self.neighbours[tet, corner]
+        facing = (self.neighbours[other] == tet[:, None]).argmax(axis=1)
+        return _frozen(np.unique(tet[sense[tet, corner] == sense[other, facing]]))
 
     @cached_property
     def surface(self) -> np.ndarray:
@@ -136,10 +168,19 @@ class Mesh:
 
     def with_parts(self, **parts: ArrayLike) -> "Mesh":
         """The same mesh with more named parts, as in `with_parts(head=x > 0.9)`."""
-        return Mesh(self.vertices, self.tets, self._parts | parts)
+        regions = {name: tets for name, tets in self._regions.items() if name not in parts}
+        return Mesh(self.vertices, self.tets, self._parts | parts, regions=regions, skin=self.skin)
+
+    def with_skin(self, vertices: ArrayLike, triangles: ArrayLike) -> "Mesh":
+        """The same mesh, carrying a surface given in its coordinates as its `skin`."""
+        tets, weights = self.locate(as_points(vertices, "vertices"))
+        skin = Skin(as_indices(triangles, "triangles", len(tets), 3), self.tets[tets], weights)
+        return Mesh(self.vertices, self.tets, self._parts, regions=self._regions, skin=skin)
 
     def part_tets(self, name: str) -> np.ndarray:
-        """The indices of the tets that have all four corners in the part `name`."""
+        """The tets of the part `name`: those it was given as, or those with all corners in it."""
+        if name in self._regions:
+            return self._regions[name]
         if name not in self._parts:
             raise MeshError(f"The mesh has no part {name!r}; its parts are {list(self._parts)}.")
         return np.flatnonzero(np.isin(self.tets, self._parts[name]).all(axis=1))
@@ -162,10 +203,8 @@ class Mesh:
         """Turned by `angle` radians round `axis` ("x", "y", "z" or a vector) through `about`."""
         if not np.isfinite(angle):
             raise MeshError(f"angle must be a finite number of radians, not {angle!r}.")
-        cross = np.cross(np.eye(3), as_direction(axis, "axis"))
-        rotation = np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
-        about = as_vector(about, "about")
-        return self._mapped(rotation, about - rotation @ about)
+        turn, about = rotation(as_direction(axis, "axis"), angle), as_vector(about, "about")
+        return self._mapped(turn, about - turn @ about)
 
     def y_up_to_z_up(self) -> "Mesh":
         """Stood upright, if it was modelled with y as its height."""
@@ -176,7 +215,8 @@ class Mesh:
         return self.translated((0, 0, gap - self.vertices[:, 2].min()))
 
     def _mapped(self, matrix: np.ndarray, offset: np.ndarray) -> "Mesh":
-        return Mesh(self.vertices @ matrix.T + offset, self.tets, self._parts)
+        vertices = self.vertices @ matrix.T + offset
+        return Mesh(vertices, self.tets, self._parts, regions=self._regions, skin=self.skin)
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:
@@ -184,14 +224,14 @@ def _frozen(array: np.ndarray) -> np.ndarray:
     return array
 
 
-def _part(name: str, members: ArrayLike, count: int) -> np.ndarray:
+def _members(name: str, members: ArrayLike, count: int) -> np.ndarray:
     members = np.asarray(members)
     if members.dtype == bool:
         if members.shape != (count,):
             raise MeshError(f"The mask of part {name!r} has shape {members.shape}, not ({count},).")
         members = np.flatnonzero(members)
     if not members.size:
-        raise MeshError(f"Part {name!r} has no vertices; widen its selection or leave it out.")
+        raise MeshError(f"Part {name!r} is empty; widen its selection or leave it out.")
     return _frozen(np.unique(as_indices(members, f"part {name!r}", count)))
 
 

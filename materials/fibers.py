@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
+from jax.core import Tracer
 from numpy.typing import ArrayLike
 
 from ..geometry.errors import as_points, as_positive, as_vector, place
@@ -55,7 +55,7 @@ class Fiber:
 
 
 def _check_strength(strength: Any) -> None:
-    if isinstance(strength, jax.core.Tracer):
+    if isinstance(strength, Tracer):
         valid = np.ndim(strength) == 0
     else:
         value = np.asarray(strength)

@@ -142,8 +142,8 @@ def _paths(
     near, far = _flesh(region, centres, rays)
 
     # A chord between two points can cut across a waist or a notch; draw its ends in until not.
-    depth = min(offset, 1 - 1e-6) * outward
-    for _ in range(20):
+    depth, pulls = min(offset, 1 - 1e-6) * outward, 0
+    while True:
         points = centres + (near + depth * (far - near))[:, None] * rays
         paths = points.reshape(-1, grids[0].shape[-1], 3)
         starts, ends = paths[:, :-1].reshape(-1, 3), paths[:, 1:].reshape(-1, 3)
@@ -155,10 +155,11 @@ def _paths(
         closed = (paths[:, 0] == paths[:, -1]).all(axis=1)
         moved[closed, 0] = moved[closed, -1] = moved[closed, 0] | moved[closed, -1]
         depth = np.where(moved.ravel(), 0.9 * depth, depth)
-    raise ValueError(
-        f"A fiber cannot be kept inside the body near {place(starts[leaves.argmax()])}. Use more "
-        "segments, another axis or span, or lay fibers in one part at a time."
-    )
+        if (pulls := pulls + 1) > 20:
+            raise ValueError(
+                f"A fiber cannot be kept inside the body near {place(starts[leaves.argmax()])}. "
+                "Use more segments, another axis or span, or lay fibers in one part at a time."
+            )
 
 
 def _spokes(axis: np.ndarray, angles: np.ndarray) -> np.ndarray:

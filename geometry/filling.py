@@ -1,0 +1,111 @@
+"""Fills a closed surface with tets, by fTetWild (Hu, Schneider, Wang, Zorin and Panozzo, 2020)."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .errors import MAX_TETS, MeshError, as_count, as_indices, as_points
+from .extras import require
+from .isolation import run_script
+from .measures import signed_volumes
+from .mesh import Mesh
+from .surfaces import enclosed_volume, outward_shells, welded
+from .topology import drop_unused
+
+VOLUME_TOLERANCE = 0.02
+DEFAULT_RESOLUTION = 12
+
+
+def tetrahedralise(
+    vertices: ArrayLike, triangles: ArrayLike, resolution: int = DEFAULT_RESOLUTION
+) -> Mesh:
+    """The solid inside a closed surface, with about `resolution` edges along its longest side.
+
+    Tets are smaller where the shape needs it, and the volume is kept within 2%. The surface
+    itself rides on the result, as its `skin`.
+    """
+    vertices = as_points(vertices, "vertices")
+    triangles = as_indices(triangles, "triangles", len(vertices), width=3)
+    resolution = as_count(resolution, "resolution")
+    if len(triangles):
+        vertices, triangles = welded(vertices, triangles)
+    if not len(triangles):
+        raise MeshError("The surface has no triangles with any area.")
+    shells = outward_shells(vertices, triangles)
+    corner, size = vertices.min(axis=0), np.ptp(vertices, axis=0).max()
+    points, faces = _union((vertices - corner) / size, shells)
+    volume = enclosed_volume(points[faces]) if len(faces) else 0
+    if volume < 1e-7:
+        raise MeshError("The surface is flat: it encloses no volume. Give it a thickness.")
+    if 10 * volume * resolution**3 > MAX_TETS:
+        raise MeshError(
+            f"resolution={resolution} gives over {MAX_TETS:,} tets, the limit; lower it."
+        )
+    points, tets = _fill(points, faces, volume, 1 / resolution)
+    return Mesh(corner + size * points, tets).with_skin(vertices, np.concatenate(shells))
+
+
+def _union(vertices: np.ndarray, shells: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """One boundary for shells that may overlap, as a head and its eyes often do."""
+    if len(shells) == 1:
+        return vertices, shells[0]
+    manifold = require("manifold3d", "mesh")
+    volumes = np.array([enclosed_volume(vertices[faces]) for faces in shells])
+    solid = manifold.Manifold()
+    # Largest first, so that a cavity is cut from its solid, and an island in it then added.
+    for k in np.argsort(-np.abs(volumes), kind="stable"):
+        points, faces = drop_unused(vertices, shells[k] if volumes[k] > 0 else shells[k][:, ::-1])
+        shell = manifold.Manifold(manifold.Mesh64(points, faces.astype(np.uint64, order="C")))
+        if shell.status() != manifold.Error.NoError:
+            raise MeshError(
+                f"Its shells cannot be joined ({shell.status().name}); join them first."
+            )
+        solid = solid + shell if volumes[k] > 0 else solid - shell
+    joined = solid.to_mesh64()
+    return np.array(joined.vert_properties[:, :3]), np.array(joined.tri_verts, int)
+
+
+def _fill(
+    points: np.ndarray, faces: np.ndarray, volume: float, edge: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mesh with the loosest envelope, and so the fewest tets, that keeps the volume."""
+    if not find_spec("pytetwild"):
+        require("pytetwild", "mesh")
+    corners = points[faces]
+    area = (
+        np.linalg.norm(
+            np.cross(*(corners[:, 1:] - corners[:, :1]).transpose(1, 0, 2)), axis=1
+        ).sum()
+        / 2
+    )
+    envelope = min(0.1 * edge, 0.1 * volume / area)
+    for _ in range(4):
+        vertices, tets = _ftetwild(points, faces, edge, envelope)
+        error = abs(np.abs(signed_volumes(vertices[tets])).sum() / volume - 1)
+        if error < VOLUME_TOLERANCE:
+            return drop_unused(vertices, tets)
+        envelope *= min(0.6, max(0.25, 0.7 * VOLUME_TOLERANCE / error))
+    raise MeshError(
+        "Filling the surface changed its volume by over 2%; it probably passes through itself. "
+        "Mend that, or raise the resolution."
+    )
+
+
+def _ftetwild(
+    points: np.ndarray, faces: np.ndarray, edge: float, envelope: float
+) -> tuple[np.ndarray, np.ndarray]:
+    script = Path(__file__).with_name("ftetwild_process.py")
+    epsilon = envelope / np.linalg.norm(np.ptp(points, axis=0))
+    with TemporaryDirectory() as folder:
+        np.savez(Path(folder, "surface.npz"), points=points, faces=faces)
+        status, said = run_script(script, edge, epsilon, folder=Path(folder))
+        if status:
+            raise MeshError(
+                f"fTetWild failed to fill the surface (status {status}; {said[-200:]}). "
+                "Try another resolution."
+            )
+        with np.load(Path(folder, "solid.npz")) as solid:
+            return solid["vertices"], solid["tets"]

@@ -1,0 +1,217 @@
+"""Abaqus and CalculiX input files, with parts, instances, sets and includes."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import MAX_TETS, MeshError, as_direction
+from ..measures import rotation
+from .contents import Contents, Numbering, whole
+from .keywords import sections, sibling, with_includes
+from .source import as_text, parse_numbers, row_lengths
+
+_SOLIDS = {4: "tetra", 10: "tetra", 5: "pyramid", 13: "pyramid", 6: "wedge", 15: "wedge"}
+_SOLIDS |= dict.fromkeys((8, 20, 27), "hexahedron")
+_SHELLS = {3: "triangle", 6: "triangle", 4: "quad", 8: "quad", 9: "quad"}
+
+
+@dataclass
+class _Card:
+    keyword: str
+    options: dict[str, str]
+    body: str
+
+
+@dataclass
+class _Scope:
+    """An instance, or the top level: its own labels, and its sets as the file's indices."""
+
+    prefix: str
+    numberings: dict[str, tuple[Numbering, int]] = field(default_factory=dict)
+    sets: dict[tuple[str, str], list[np.ndarray]] = field(default_factory=dict)
+
+    def find(self, kind: str, labels: np.ndarray) -> np.ndarray:
+        numbering, start = self.numberings[kind]
+        return start + numbering.index(labels)
+
+    def named(self, kind: str, name: str) -> np.ndarray:
+        if (kind, name.upper()) not in self.sets:
+            raise MeshError(f"It uses the set {name[:30]!r}, which is missing from it.")
+        return np.unique(np.concatenate(self.sets[kind, name.upper()]))
+
+
+def read(data: bytes, path: Path) -> Contents:
+    text = with_includes(as_text(data), path.parent)
+    top, parts, instances = _outline(_cards(text, path.parent))
+    model = _Model()
+    for name, (part, placement, cards) in instances.items():
+        if part.upper() not in parts:
+            raise MeshError(f"It uses the part {part[:30]!r}, which is missing from it.")
+        model.add(name, parts[part.upper()] + cards, placement, qualify=len(instances) > 1)
+    model.add("", top, np.empty(0), qualify=False)
+    model.contents.suspect_truncation(text)
+    return model.contents
+
+
+def _cards(text: str, folder: Path) -> list[_Card]:
+    text = re.sub(r"\n[ \t]*\*\*.*", "", "\n" + text)
+    cards = []
+    for line, body in sections(text):
+        while line.endswith(",") and "=" in (more := body.lstrip().partition("\n"))[0]:
+            line, body = line + more[0].strip(), more[2]
+        keyword, *words = line.split(",")
+        pairs = (word.partition("=") for word in words)
+        options = {key.strip().upper(): value.strip().strip('"') for key, _, value in pairs}
+        keyword = " ".join(keyword.upper().split())
+        if keyword in ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY") or (
+            keyword == "SYSTEM" and body.strip()
+        ):
+            raise MeshError(f"It uses *{keyword}, which is not supported; export a flat mesh.")
+        if keyword in ("NODE", "ELEMENT") and "INPUT" in options:
+            body = sibling(folder, options["INPUT"])
+        cards.append(_Card(keyword, options, body))
+    return cards
+
+
+def _outline(
+    cards: list[_Card],
+) -> tuple[list[_Card], dict[str, list[_Card]], dict[str, tuple[str, np.ndarray, list[_Card]]]]:
+    """The cards of the top level and of each part; each instance's part, placement and cards."""
+    top, parts, instances, names = [], {}, {}, []
+    current = top
+    for card in cards:
+        name = card.options.get("NAME", "")
+        if card.keyword == "PART":
+            current = parts[name.upper()] = []
+            names.append(name)
+        elif card.keyword == "INSTANCE":
+            current = []
+            instances[name] = (card.options.get("PART", ""), _numbers(card.body), current)
+        elif card.keyword in ("END PART", "END INSTANCE"):
+            current = top
+        else:
+            current.append(card)
+    if current is not top:
+        raise MeshError("It is truncated: its last *PART or *INSTANCE never ends. Copy it again.")
+    return top, parts, instances or {name: (name, np.empty(0), []) for name in names}
+
+
+class _Model:
+    def __init__(self) -> None:
+        self.contents = Contents()
+        self.scopes: dict[str, _Scope] = {}
+        self.spellings: dict[str, str] = {}
+
+    def add(self, name: str, cards: list[_Card], placement: np.ndarray, *, qualify: bool) -> None:
+        scope = self.scopes[name.upper()] = _Scope(f"{name}." if qualify else "")
+        nodes = [(card, _nodes(card)) for card in cards if card.keyword == "NODE"]
+        table = np.concatenate([np.empty((0, 4)), *(rows for _, rows in nodes)])
+        scope.numberings["NSET"] = Numbering(table[:, 0]), len(self.contents.points)
+        self.contents.points = np.vstack([self.contents.points, _placed(table[:, 1:], placement)])
+        for card, rows in nodes:
+            self.add_set(scope, "NSET", card, scope.find("NSET", rows[:, 0]))
+
+        labels, start = [np.empty(0, int)], self.contents.num_cells
+        for card in cards:
+            if card.keyword == "ELEMENT" and card.body.strip():
+                kind, rows = _elements(card)
+                cells = self.contents.add(kind, scope.find("NSET", rows[:, 1:]))
+                self.add_set(scope, "ELSET", card, cells)
+                labels.append(rows[:, 0])
+        scope.numberings["ELSET"] = Numbering(np.concatenate(labels), "element"), start
+        if self.contents.num_cells > 2 * MAX_TETS:
+            raise MeshError(f"Its instances pass the limit of {MAX_TETS:,} tets; coarsen it.")
+        if qualify:
+            self.contents.cell_sets[name] = [np.arange(start, self.contents.num_cells)]
+
+        for card in cards:
+            if card.keyword in ("NSET", "ELSET"):
+                self.add_set(scope, card.keyword, card, self.members(scope, card))
+
+    def add_set(self, scope: _Scope, kind: str, card: _Card, members: np.ndarray) -> None:
+        if name := card.options.get(kind):
+            scope.sets.setdefault((kind, name.upper()), []).append(members)
+            if "INTERNAL" not in card.options:
+                # Names ignore case; the first spelling is the one that is kept.
+                name = self.spellings.setdefault((scope.prefix + name).upper(), scope.prefix + name)
+                sets = self.contents.node_sets if kind == "NSET" else self.contents.cell_sets
+                sets.setdefault(name, []).append(members)
+
+    def members(self, scope: _Scope, card: _Card) -> np.ndarray:
+        kind = card.keyword
+        scope = self.scopes.get(card.options.get("INSTANCE", "*").upper(), scope)
+        if kind == "NSET" and "ELSET" in card.options:
+            return self.contents.nodes_of(scope.named("ELSET", card.options["ELSET"]))
+        if "GENERATE" in card.options:
+            return _generated(scope, kind, card.body)
+        words = [word.strip().strip('"') for word in re.split("[,\n]", card.body)]
+        labels = _numbers(" ".join(word for word in words if re.fullmatch(r"[\d\s]+", word)))
+        found = [scope.find(kind, labels)]
+        for word in words:
+            if not re.fullmatch(r"[\d\s]*", word):
+                instance, dot, rest = word.partition(".")
+                owner = self.scopes.get(instance.upper()) if dot else None
+                if owner and rest.isdecimal():
+                    found.append(owner.find(kind, _numbers(rest)))
+                else:
+                    found.append(owner.named(kind, rest) if owner else scope.named(kind, word))
+        return np.concatenate(found)
+
+
+def _numbers(text: str) -> np.ndarray:
+    return parse_numbers(text.replace(",", " "))
+
+
+def _nodes(card: _Card) -> np.ndarray:
+    """Rows of label, x, y, z. A coordinate left blank or left out is zero."""
+    if card.options.get("SYSTEM", "R").upper() != "R":
+        raise MeshError("Its nodes are not in Cartesian coordinates; export a flat mesh.")
+    text = re.sub(r",(?=[ \t]*,)", ",0", card.body).replace(",", " ")
+    values, lengths = parse_numbers(text), row_lengths(text)
+    columns = np.arange(4)
+    picked = values.take((np.cumsum(lengths) - lengths)[:, None] + columns, mode="clip")
+    return np.where(columns < lengths[:, None], picked, 0)
+
+
+def _elements(card: _Card) -> tuple[str, np.ndarray]:
+    """The kind of cell, and rows of label and nodes."""
+    name, values = card.options.get("TYPE", "").upper(), whole(_numbers(card.body))
+    if solid := re.match(r"(?:[A-Z]*C3D|Q3D|SC|CSS)(\d\d?)", name):
+        size = int(solid[1])
+        if size not in _SOLIDS:
+            raise MeshError(f"It has elements of the unknown type {name[:30]}.")
+        kind = _SOLIDS[size]
+    else:
+        size = len(_numbers(card.body.lstrip().partition("\n")[0])) - 1
+        shell = re.match(r"S\d|STRI|CP[SE]|R3D|S?F?M3D|DS", name)
+        kind = _SHELLS.get(size, "vertex") if shell else "vertex"
+    if size < 1 or len(values) % (size + 1):
+        raise MeshError(f"It is truncated or damaged: an element of type {name[:30]} lacks nodes.")
+    return kind, values.reshape(-1, size + 1)
+
+
+def _generated(scope: _Scope, kind: str, body: str) -> np.ndarray:
+    """Ranges may span labels that do not exist, so they select from those that do."""
+    labels = scope.numberings[kind][0].labels
+    chosen = np.zeros(len(labels), bool)
+    for line in body.split("\n"):
+        if len(row := whole(_numbers(line))):
+            if len(row) not in (2, 3) or (step := [*row, 1][2]) < 1:
+                raise MeshError(f"The range {line.strip()[:30]!r} is not first, last, step.")
+            span = slice(*labels.searchsorted([row[0], row[1] + 1]))
+            chosen[span] |= (labels[span] - row[0]) % step == 0
+    return scope.find(kind, labels[chosen])
+
+
+def _placed(points: np.ndarray, placement: np.ndarray) -> np.ndarray:
+    """Shift by three numbers; then turn round the line through two points, by degrees."""
+    if len(placement) not in (0, 3, 10):
+        raise MeshError("An *INSTANCE has a placement that is not a shift and a rotation.")
+    if len(placement):
+        points = points + placement[:3]
+    if len(placement) == 10 and placement[9]:
+        start, axis = placement[3:6], as_direction(placement[6:9] - placement[3:6], "Its axis")
+        points = start + (points - start) @ rotation(axis, np.radians(placement[9])).T
+    return points

@@ -1,0 +1,116 @@
+"""Formats that are counted tables of text: TetGen, Vega and Medit."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import MeshError
+from .contents import CORNERS, SOLIDS, Contents, Numbering
+from .keywords import sections, sibling, with_includes
+from .source import Numbers, as_text, parse_numbers, row_lengths, without_comments
+
+_MEDIT = {
+    "edges": ("line", 2),
+    "triangles": ("triangle", 3),
+    "trianglesp2": ("triangle", 6),
+    "quadrilaterals": ("quad", 4),
+    "tetrahedra": ("tetra", 4),
+    "tetrahedrap2": ("tetra", 10),
+    "pyramids": ("pyramid", 5),
+    "prisms": ("wedge", 6),
+    "pentahedra": ("wedge", 6),
+    "hexahedra": ("hexahedron", 8),
+    "hexaedra": ("hexahedron", 8),
+    "hexahedraq2": ("hexahedron", 27),
+}
+
+
+def read_tetgen(data: bytes, path: Path) -> Contents:
+    """Either file of a .node and .ele pair."""
+    texts = []
+    for suffix in (".node", ".ele"):
+        matches = (file for file in path.parent.iterdir() if file.stem == path.stem)
+        found = next((file for file in matches if file.suffix.lower() == suffix), None)
+        texts.append(sibling(path.parent, (found or path.with_suffix(suffix)).name))
+    nodes, elements = map(without_comments, texts)
+    labels, points, _ = _table(nodes, "nodes", "f8", (3,))
+    _, tets, attributes = _table(elements, "elements", "i8", (4, 10))
+    contents = Contents(points)
+    cells = contents.add("tetra", Numbering(labels).index(tets))
+    if attributes.shape[1]:
+        contents.add_regions(cells, attributes[:, -1])
+    return contents
+
+
+def read_vega(data: bytes, path: Path) -> Contents:
+    cards = sections(without_comments(with_includes(as_text(data), path.parent)))
+    bodies = {line.upper(): body for line, body in cards}
+    words = bodies.get("ELEMENTS", "").split(maxsplit=1)
+    if "VERTICES" not in bodies or len(words) < 2:
+        raise MeshError("It lacks *VERTICES or *ELEMENTS; it is truncated or holds no mesh.")
+    kind = {"TET": "tetra", "CUBIC": "hexahedron"}.get(words[0].upper().removesuffix("S"))
+    if kind is None:
+        raise MeshError(f"Its elements are {words[0][:30]!r}, not TET or CUBIC.")
+    labels, points, _ = _table(bodies["VERTICES"], "nodes", "f8", (3,))
+    cell_labels, nodes, _ = _table(words[1], "elements", "i8", (CORNERS[kind],))
+    contents, numbering = Contents(points), Numbering(cell_labels, "element")
+    contents.add(kind, Numbering(labels).index(nodes))
+    for line, body in cards:
+        if line.upper().startswith("SET "):
+            members = parse_numbers(body.replace(",", " "))
+            contents.cell_sets[line[4:].strip()] = [numbering.index(members)]
+    return contents
+
+
+def _table(
+    text: str, what: str, code: str, widths: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Under a line of count and width: each row's label, its values, and what follows them."""
+    header, _, body = text.replace(",", " ").lstrip().partition("\n")
+    count, width = Numbers(header, what).row(["i8", "i8"])
+    if width not in widths:
+        raise MeshError(f"Its {what} have {width} values each, where {widths[0]} are needed.")
+    # Writers disagree with their own headers about the extra columns, so the first row decides.
+    extra = max(0, int(row_lengths(body.lstrip().partition("\n")[0]).sum()) - 1 - width)
+    numbers = Numbers(body, what)
+    labels, values, rest = numbers.table(count, ("i8", 1), (code, width), ("f8", extra))
+    numbers.finish()
+    return labels[:, 0], values, rest
+
+
+def read_medit(data: bytes, path: Path) -> Contents:
+    keyword = r"([A-Za-z](?<!\S.)(?<![NnIi](?=(?i:an|nf)))\w+)"
+    _, *pieces = re.split(keyword, without_comments(as_text(data)))
+    tables = [(name.lower(), body) for name, body in zip(pieces[::2], pieces[1::2], strict=True)]
+    bodies = dict(tables)
+    if parse_numbers(bodies.get("dimension", "3")).tolist() != [3]:
+        raise MeshError("It is not a three-dimensional mesh.")
+    if "vertices" not in bodies:
+        raise MeshError("It has no Vertices; it is truncated or holds no mesh.")
+    contents = Contents(_medit_table(bodies["vertices"], "nodes", ("f8", 3))[0])
+    numbering = Numbering(np.arange(len(contents.points)) + 1)
+    marks = []
+    for name, body in tables:
+        if name in _MEDIT:
+            kind, size = _MEDIT[name]
+            nodes, references = _medit_table(body, name, ("i8", size))
+            cells = contents.add(kind, numbering.index(nodes))
+            if kind in SOLIDS:
+                marks.append((cells, references[:, 0]))
+        elif re.fullmatch(r"(tetrahedra|pyramids|prisms|hexahedra)[pq]\d", name):
+            raise MeshError(f"It has cells of the unsupported type {name}; export linear ones.")
+    if marks:
+        contents.add_regions(*map(np.concatenate, zip(*marks, strict=True)))
+    if tables[-1][0] not in ("end", *_MEDIT) and not tables[-1][1].strip():
+        raise MeshError("It is truncated: it ends in a keyword. Copy it again.")
+    if "end" not in bodies:
+        contents.suspect_truncation("\n")
+    return contents
+
+
+def _medit_table(body: str, what: str, columns: tuple[str, int]) -> list[np.ndarray]:
+    numbers = Numbers(body, what)
+    table = numbers.table(numbers.row(["i8"])[0], columns, ("f8", 1))
+    numbers.finish()
+    return table

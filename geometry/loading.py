@@ -1,0 +1,205 @@
+"""From a file to a mesh, with a record of what had to be repaired."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from .errors import MAX_TETS, MeshError, MeshWarning, as_count, as_positive, place
+from .filling import DEFAULT_RESOLUTION, tetrahedralise
+from .formats import Contents, read_contents
+from .formats.contents import CORNERS, SOLIDS
+from .measures import signed_volumes
+from .mesh import Mesh
+from .splitting import split_polygons, split_solids
+from .surfaces import welded
+from .topology import drop_unused, group_rows
+
+# A body longer than this many metres was more likely drawn in millimetres.
+LARGEST_LIKELY = 10.0
+
+
+def load_mesh(
+    path: str | PathLike[str], scale: float = 1.0, *, resolution: int = DEFAULT_RESOLUTION
+) -> Mesh:
+    """The solid in a mesh file, with its coordinates multiplied by `scale` to give metres.
+
+    Named groups and node sets become `parts`. A closed surface is filled with tets, about
+    `resolution` along its longest side. Raises `MeshError` if the file cannot be a body.
+    """
+    with reading(path, scale) as file:
+        mesh = file.solid(resolution)
+    file.warn(path)
+    return mesh
+
+
+def load_surface(path: str | PathLike[str], scale: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+    """The vertices and triangles of a surface, open or closed, or of a solid's boundary."""
+    with reading(path, scale) as file:
+        if file.has_solids:
+            mesh = file.solid(DEFAULT_RESOLUTION)
+            surface = drop_unused(mesh.vertices, mesh.surface)
+        else:
+            surface = file.surface()
+            file.check_size(surface[0])
+    file.warn(path)
+    return surface
+
+
+@contextmanager
+def reading(path: str | PathLike[str], scale: float) -> Iterator["MeshFile"]:
+    """A file's contents; any `MeshError` within the block names the file."""
+    scale = as_positive(scale, "scale")
+    try:
+        form, contents = read_contents(Path(path))
+        contents.points = contents.points * scale
+        yield MeshFile(form, contents, scale, warnings=contents.warnings)
+    except MeshError as error:
+        raise MeshError(f"{path}: {error}") from None
+
+
+@dataclass
+class MeshFile:
+    format: str
+    contents: Contents
+    scale: float
+    repairs: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def has_solids(self) -> bool:
+        return any(kind in SOLIDS for kind, _ in self.contents.blocks)
+
+    def solid(self, resolution: int) -> Mesh:
+        resolution = as_count(resolution, "resolution")
+        if self.has_solids:
+            mesh = self._from_cells()
+        else:
+            vertices, triangles = self.surface()
+            mesh = tetrahedralise(vertices, triangles, resolution)
+            self.repairs.append(f"filled a closed surface of {len(triangles)} triangles with tets")
+        self.check_size(mesh.vertices)
+        return mesh
+
+    def surface(self) -> tuple[np.ndarray, np.ndarray]:
+        points = self.contents.points
+        faces = [
+            split_polygons(points, nodes[:, : CORNERS.get(kind)])
+            for kind, nodes in self.contents.blocks
+            if kind in ("triangle", "quad", "polygon")
+        ]
+        if faces:
+            vertices, triangles = welded(points, np.concatenate(faces))
+            self._note(
+                len(points) - len(vertices), "merged or dropped {} repeated or unused vertices"
+            )
+            if len(triangles):
+                return vertices, triangles
+        raise MeshError(
+            f"It has {len(points)} points but no tets or faces; it is truncated, or was saved "
+            "before meshing."
+        )
+
+    def check_size(self, vertices: np.ndarray) -> None:
+        if (size := np.ptp(vertices, axis=0).max()) > LARGEST_LIKELY:
+            self.warnings.append(
+                f"It is {size:.4g} m long. If it was drawn in millimetres, load it with "
+                f"scale={self.scale / 1000:g}."
+            )
+
+    def warn(self, path: str | PathLike[str]) -> None:
+        for message in self.warnings:
+            warnings.warn(f"{path}: {message}", MeshWarning, stacklevel=3)
+
+    def _note(self, count: int | np.integer, repair: str) -> None:
+        if count:
+            self.repairs.append(repair.format(count))
+
+    def _from_cells(self) -> Mesh:
+        solids, solid_of_cell = self._solids()
+        if (
+            sum(
+                len(cells) * (1 if kind == "tetra" else CORNERS[kind] - 3)
+                for kind, cells in solids.items()
+            )
+            > MAX_TETS
+        ):
+            raise MeshError(f"It is over the limit of {MAX_TETS:,} tets; coarsen it.")
+        points, tets, solid_of_tet = split_solids(self.contents.points, solids)
+        self._note(
+            sum(len(cells) for kind, cells in solids.items() if kind != "tetra"),
+            "split {} hexahedra, wedges or pyramids into tets",
+        )
+        if len(np.unique(solid_of_tet)) < sum(map(len, solids.values())):
+            raise MeshError("It has flat cells, with no volume. Remove them or mesh it again.")
+        kept = np.bincount(tets.ravel(), minlength=len(points)) > 0
+        self._note(np.count_nonzero(~kept), "dropped {} nodes that are no tet's corner")
+        self._note(
+            np.count_nonzero(
+                signed_volumes(points[tets[solid_of_tet < len(solids.get("tetra", ()))]]) < 0
+            ),
+            "turned {} inverted tets",
+        )
+
+        # A set of solid cells is a region; any other set keeps those of its nodes that remain.
+        regions, nodes = {}, dict(self.contents.node_sets)
+        for name, members in self.contents.cell_sets.items():
+            cells = np.concatenate(members)
+            solid = solid_of_cell[cells]
+            if (solid >= 0).any():
+                regions[name] = np.flatnonzero(np.isin(solid_of_tet, solid, kind="table"))
+            elif len(cells):
+                nodes[name] = [*nodes.get(name, ()), self.contents.nodes_of(cells)]
+        index = np.cumsum(kept) - 1
+        parts = {
+            name: index[(used := np.concatenate(members))[kept[used]]]
+            for name, members in nodes.items()
+        }
+        parts = {name: part for name, part in parts.items() if len(part)}
+        self._note(
+            len(nodes.keys() - parts.keys() - regions.keys()),
+            "dropped {} sets that hold no tet's corner",
+        )
+        mesh = Mesh(points[kept], index[tets], parts, regions=regions)
+        self._check_folds(mesh)
+        return mesh
+
+    def _solids(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """The corners of the distinct solid cells by kind, and which each cell is (or -1)."""
+        blocks = self.contents.blocks
+        starts = np.cumsum([0, *(len(nodes) for _, nodes in blocks)])
+        solids, solid_of_cell, count = {}, np.full(starts[-1], -1), 0
+        for kind in SOLIDS:
+            if chosen := [k for k, block in enumerate(blocks) if block[0] == kind]:
+                corners = np.concatenate([blocks[k][1][:, : CORNERS[kind]] for k in chosen])
+                cells = np.concatenate([np.arange(starts[k], starts[k + 1]) for k in chosen])
+                # Gmsh 2 repeats a cell for each group that it is in.
+                first, group = group_rows(corners)
+                original = np.bincount(first, minlength=len(corners)) > 0
+                solids[kind] = corners[original]
+                solid_of_cell[cells] = count + (np.cumsum(original) - 1)[first[group]]
+                count += len(first)
+        curved = (
+            len(nodes)
+            for kind, nodes in blocks
+            if kind in SOLIDS and nodes.shape[1] > CORNERS[kind]
+        )
+        self._note(sum(curved), "kept only the corners of {} higher-order cells")
+        self._note(np.count_nonzero(solid_of_cell >= 0) - count, "dropped {} repeated cells")
+        self._note(
+            np.count_nonzero(solid_of_cell < 0),
+            "ignored {} points, lines and faces beside the solid",
+        )
+        return solids, solid_of_cell
+
+    def _check_folds(self, mesh: Mesh) -> None:
+        """Turning a tet that was inverted among upright neighbours leaves it overlapping them."""
+        if len(folded := mesh.folded):
+            self.warnings.append(
+                f"{len(folded)} tets overlap a neighbour, one at {place(mesh.centroids[folded[0]])}"
+                "; the mesh is tangled there and should be made again."
+            )

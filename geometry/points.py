@@ -1,0 +1,153 @@
+"""Points from CSV files, as spreadsheets save them."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from .errors import MeshError, as_positive
+from .formats.source import as_text, read_bytes
+
+# Rows of cells, each with its line's number.
+Rows = list[tuple[int, list[str]]]
+
+_NUMBER = re.compile(r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_FAILED = re.compile(r"[-+]?(nan|inf)|#(\S+[!?]|N/A)", re.I)
+_GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
+
+
+def load_points(
+    path: str | PathLike[str],
+    scale: float = 1.0,
+    *,
+    columns: Sequence[str | int] | None = None,
+    decimal: str | None = None,
+) -> np.ndarray:
+    """The points (n, 3) in a CSV file, times `scale`: a fiber, say, or a target's path.
+
+    They are the columns headed x, y and z, or the only three. `columns` picks any others, by
+    heading or by position from 0. `decimal` is "." or ",", for when the file leaves it in doubt.
+    """
+    scale = as_positive(scale, "scale")
+    if decimal not in (None, ".", ","):
+        raise MeshError(f'decimal must be "." or ",", not {decimal!r}.')
+    try:
+        rows, delimiter = _rows(as_text(read_bytes(Path(path))))
+        rows = _select(rows, columns)
+        mark = decimal or _decimal_mark(rows, delimiter)
+        values = [
+            [_value(cell, line, mark, grouping=bool(decimal)) for cell in row] for line, row in rows
+        ]
+    except (MeshError, csv.Error) as error:
+        raise MeshError(f"{path}: {error}") from None
+    return scale * np.array(values)
+
+
+def _rows(text: str) -> tuple[Rows, str]:
+    """Split by whichever delimiter gives the most numbers, counting whole rows first."""
+    text = text.replace("\N{MINUS SIGN}", "-").replace("\N{NARROW NO-BREAK SPACE}", " ")
+
+    def split(delimiter: str) -> Rows:
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
+        rows = ((line, list(filter(None, row)) if delimiter == " " else row) for line, row in rows)
+        return [(line, row) for line, row in rows if any(row) and not _is_comment(row)]
+
+    def score(option: tuple[Rows, str]) -> int:
+        return sum(min(3, sum(map(_is_number, row))) ** 2 for _, row in option[0])
+
+    return max(((split(delimiter), delimiter) for delimiter in ";\t|, "), key=score)
+
+
+def _is_comment(row: list[str]) -> bool:
+    """A spreadsheet's failed formula, such as #REF!, starts like a comment."""
+    return row[0].startswith("#") and not _FAILED.fullmatch(row[0])
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def _select(rows: Rows, columns: Sequence[str | int] | None) -> Rows:
+    """The wanted cells of the rows under the heading; without one, of those under any title."""
+    wanted = [name.lower() if isinstance(name, str) else name for name in columns or "xyz"]
+    for k, (_, row) in enumerate(rows):
+        # A heading may carry a unit, as in "X (m)".
+        names = [re.split(r"\s*[(\[/]", cell.lower())[0] for cell in row]
+        if all(name in names for name in wanted):
+            if twice := [name for name in wanted if names.count(name) > 1]:
+                raise MeshError(f"Two columns are headed {twice[0]!r}; choose by position.")
+            return _cells(rows[k + 1 :], [names.index(str(name)) for name in wanted], len(row))
+    start = next((k for k, (_, row) in enumerate(rows) if _is_data(row)), len(rows))
+    rows = rows[start:]
+    filled = sorted({k for _, row in rows for k, cell in enumerate(row) if cell})
+    if columns and not all(isinstance(k, int) and k >= 0 for k in columns):
+        raise MeshError(f"It has no row with the headings {list(columns)}.")
+    if rows and not columns and len(filled) != 3:
+        raise MeshError(
+            f"It has {len(filled)} columns, and none headed x, y and z. Head them, or choose with "
+            "columns=(0, 1, 2). If commas are also its decimal marks, save it with semicolons."
+        )
+    return _cells(rows, [int(k) for k in columns or filled], max(filled, default=0) + 1)
+
+
+def _is_data(row: list[str]) -> bool:
+    """Titles may hold a number, and a first point may hold a typo."""
+    numbers = sum(_is_number(cell) or bool(_FAILED.fullmatch(cell)) for cell in row)
+    return numbers > 1 or (numbers == 1 and sum(map(bool, row)) != 2)
+
+
+def _cells(rows: Rows, picked: list[int], width: int) -> Rows:
+    if not rows:
+        raise MeshError("It has no rows of numbers.")
+    for line, row in rows:
+        if any(row[width:]):
+            raise MeshError(
+                f"Line {line} has more cells than there are headings. If commas are also its "
+                "decimal marks, save it with semicolons."
+            )
+    return [(line, [row[k] if k < len(row) else "" for k in picked]) for line, row in rows]
+
+
+def _decimal_mark(rows: Rows, delimiter: str) -> str:
+    """The mark that some number can only be using as its decimal one."""
+    doubtful = None
+    for line, cell in ((line, cell) for line, row in rows for cell in row if _is_number(cell)):
+        if marks := re.findall("[.,]", cell):
+            if not re.fullmatch(_GROUPED % re.escape(marks[-1]), cell):
+                return marks[-1]
+            doubtful = doubtful or (line, cell, marks[-1])
+    # Spreadsheets use semicolons where the comma is the decimal mark.
+    usual = "," if delimiter == ";" else "."
+    if doubtful and doubtful[2] != usual:
+        raise MeshError(
+            f"Line {doubtful[0]} has {doubtful[1]!r}, which is ambiguous: the mark may be decimal "
+            'or may group thousands. Give the decimal mark, as decimal="." or decimal=",".'
+        )
+    return usual
+
+
+def _value(cell: str, line: int, mark: str, *, grouping: bool) -> float:
+    other = "," if mark == "." else "."
+    whole, found, fraction = cell.partition(mark)
+    # The other mark groups thousands only if that is beyond doubt.
+    if re.fullmatch(_GROUPED % f"[ '{other if found or grouping else ''}]", whole):
+        whole = re.sub("[ '.,]", "", whole)
+    plain = whole + "." * len(found) + fraction
+    if (
+        other not in whole + fraction
+        and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", plain)
+        and np.isfinite(float(plain))
+    ):
+        return float(plain)
+    if _is_number(cell) and other in cell:
+        raise MeshError(
+            f"Line {line} has {cell[:30]!r}, which is ambiguous where the decimal mark is "
+            f"{mark!r}. Use one mark throughout, or give decimal= if the other groups thousands."
+        )
+    shown = repr(cell[:30]) if cell else "an empty cell"
+    raise MeshError(f"Line {line} has {shown} where a finite number belongs.")
