@@ -32,6 +32,7 @@ def _segments(along: np.ndarray) -> np.ndarray:
 def build(
     friction: float = 0.6,
     speed: float = 0.08,
+    smoothness: float = 10.0,
     stiffness: float = 1.0,
     self_contact: bool = True,
     resolution: str = "default",
@@ -54,7 +55,8 @@ def build(
 
         return hs.goals.position(world, target, part=part, axes="xy", name=f"part {index + 1}")
 
-    goal = hs.goals.effort() + sum(follow_wave(index) for index in range(PARTS))
+    ease = hs.goals.effort() + smoothness * hs.goals.rate_limit()
+    goal = ease + sum(follow_wave(index) for index in range(PARTS))
     return hs.Scene(world, goal, frames=320)
 
 

@@ -3,9 +3,14 @@
 Arrays keep the tets in their last axis, so that XLA vectorises across them.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float, Int
 
 from ...materials.material import Entries
@@ -40,9 +45,13 @@ class Tets(eqx.Module):
 
     def stiffness(self, tangent: Tangents, sparsity: Sparsity) -> Matrix:
         """The energy's Hessian, from its density's with respect to F."""
-        left, right = self.gradients[_STARTS] * self.volumes[None, None], self.gradients[_ENDS]
-        half = contract(tangent[None], right[:, None, None, None], axis=4)
-        blocks = contract(half, left[:, None, :, None], axis=2)
+
+        def blocks_of(tangent: Tangents) -> Float[Array, "6 3 3 m"]:
+            left, right = self.gradients[_STARTS] * self.volumes[None, None], self.gradients[_ENDS]
+            half = contract(tangent[None], right[:, None, None, None], axis=4)
+            return contract(half, left[:, None, :, None], axis=2)
+
+        blocks = self.unfused(blocks_of, tangent)
         edges = (
             jnp.zeros((len(sparsity.edges), 3, 3)).at[self.edges].add(jnp.moveaxis(blocks, 3, 1))
         )
@@ -50,6 +59,15 @@ class Tets(eqx.Module):
         i, j = sparsity.edges.T
         diagonal = jnp.zeros((len(sparsity.free), 3, 3)).at[i].add(-edges)
         return Matrix(diagonal.at[j].add(-edges.swapaxes(1, 2)), edges)
+
+    def unfused(self, function: Callable[..., Array], *arguments: Any) -> Array:
+        """`function(*arguments)`, stored before anything reads it.
+
+        XLA would fuse it into a transposition that follows, and so lose its vectorisation. A branch
+        that is always taken prevents that; on the CPU `lax.optimization_barrier` does not.
+        """
+        shape = jax.eval_shape(function, *arguments).shape
+        return lax.cond(self.volumes[0] > 0, function, lambda *_: jnp.zeros(shape), *arguments)
 
 
 def build_tets(rest: np.ndarray, tets: np.ndarray) -> tuple[Tets, np.ndarray]:

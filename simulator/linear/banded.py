@@ -38,29 +38,27 @@ class _Factor:
         if x.shape[1] < 12:
             return lapack.dpbtrs(self._band, x, lower=True)[0]
         # LAPACK takes right-hand sides one by one; in blocks they are four times as fast.
-        for own, later, top, side in self._blocks:
-            _divide(x[own], top, transposed=True)
-            x[later] -= side @ x[own]
-        for own, later, top, side in reversed(self._blocks):
-            x[own] -= side.T @ x[later]
-            _divide(x[own], top, transposed=False)
+        # To BLAS, row-major right-hand sides are a matrix to multiply from the right.
+        for own, later, inverse, side in self._blocks:
+            blas.dtrmm(1.0, inverse, x[own].T, side=1, lower=True, trans_a=True, overwrite_b=True)
+            if side.size:
+                blas.dgemm(-1.0, x[own].T, side, 1.0, x[later].T, trans_b=True, overwrite_c=True)
+        for own, later, inverse, side in reversed(self._blocks):
+            if side.size:
+                blas.dgemm(-1.0, x[later].T, side, 1.0, x[own].T, overwrite_c=True)
+            blas.dtrmm(1.0, inverse, x[own].T, side=1, lower=True, overwrite_b=True)
         return x
 
     @cached_property
     def _blocks(self) -> list[tuple[slice, slice, np.ndarray, np.ndarray]]:
-        """The factor as a block bidiagonal matrix."""
+        """The factor as a block bidiagonal matrix, with its diagonal blocks inverted."""
         width, size = self._band.shape[0] - 1, self._band.shape[1]
         dense = as_strided(self._band, (size, size), (8, 8 * width))
-        in_band = np.triu(np.ones((width, width)))
+        in_band = np.tri(width).T
         blocks = []
         for start in range(0, size, width):
             own, later = slice(start, start + width), slice(start + width, start + 2 * width)
             side = dense[later, own]
-            side = side * in_band[: side.shape[0], : side.shape[1]]
-            blocks.append((own, later, np.asfortranarray(dense[own, own]), side))
+            side = np.multiply(side, in_band[: side.shape[0], : side.shape[1]], order="F")
+            blocks.append((own, later, lapack.dtrtri(dense[own, own], lower=True)[0], side))
         return blocks
-
-
-def _divide(rows: np.ndarray, lower: np.ndarray, *, transposed: bool) -> None:
-    """In place; to BLAS, row-major right-hand sides are a matrix to divide from the right."""
-    blas.dtrsm(1.0, lower, rows.T, side=1, lower=True, trans_a=transposed, overwrite_b=True)

@@ -1,6 +1,8 @@
 """Orders in which to eliminate the vertices of a graph, so that its factor stays sparse."""
 
+import functools
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
@@ -26,7 +28,7 @@ def cuthill_mckee(graph: csr_array) -> np.ndarray:
 
 
 def narrowest(graph: csr_array, points: np.ndarray) -> np.ndarray:
-    """For each piece the best of `cuthill_mckee` and several sweeps through space."""
+    """For each piece the best of `cuthill_mckee` and several sweeps through space, polished."""
     orders = []
     for piece in _pieces(graph):
         links, here = graph[piece][:, piece], points[piece] - points[piece].mean(axis=0)
@@ -36,9 +38,10 @@ def narrowest(graph: csr_array, points: np.ndarray) -> np.ndarray:
             for frame, turn in ((here, 0), (here, 1), (here, 2), (principal, 0))
             for signs in itertools.product((1, -1), repeat=2)
         ]
-        sweeps.append(cuthill_mckee(links))
-        ends = np.transpose(links.nonzero())
-        orders.append(piece[np.array(sweeps)[np.argmin([bandwidth(s, ends) for s in sweeps])]])
+        sweeps += [cuthill_mckee(links), np.arange(len(piece))]
+        width = functools.partial(bandwidth, links=np.transpose(links.nonzero()))
+        polished = _centred_orders(links, min(sweeps, key=width))
+        orders.append(piece[min(polished, key=width)])
     return np.concatenate(orders)
 
 
@@ -67,6 +70,17 @@ def dissection(graph: csr_array, points: np.ndarray) -> Groups:
         return [*halves, wall[np.argsort(first, kind="stable")]]
 
     return [group for piece in _pieces(graph) for group in dissect(piece)]
+
+
+def _centred_orders(graph: csr_array, order: np.ndarray) -> Iterator[np.ndarray]:
+    """The order, and others in which the vertices with the longest links move to shorten them."""
+    for _ in range(60):
+        yield order
+        rank = np.argsort(order)
+        first, last = (f.reduceat(rank[graph.indices], graph.indptr[:-1]) for f in (np.minimum, np.maximum))
+        longest = np.maximum(last - rank, rank - first)
+        pull = ((first + last) / 2 - rank) * (longest / max(longest.max(), 1)) ** 8
+        order = np.argsort(rank + pull / 2, kind="stable")
 
 
 def _pieces(graph: csr_array) -> Groups:
