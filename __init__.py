@@ -3,10 +3,21 @@
 from . import _settings  # noqa: F401  (first, before anything makes an array)
 
 # isort: split
-from . import contact, derivatives, materials
+from . import contact, derivatives, materials, viewer
+from .cli import run_script as main
 from .contact import Obstacle, Plane
 from .control import Controller, Goal, Keyframes, Scene, animate, goals, optimizers
-from .geometry import Mesh, MeshError, shapes
+from .geometry import (
+    Mesh,
+    MeshError,
+    MeshWarning,
+    inspect_mesh,
+    load_mesh,
+    load_points,
+    load_surface,
+    shapes,
+    tetrahedralise,
+)
 from .materials import Fiber, layouts
 from .simulator import (
     Body,
@@ -20,3 +31,45 @@ from .simulator import (
     simulate,
     step,
 )
+from .viewer import export, picture, plot
+
+__all__ = [
+    "Body",
+    "Controller",
+    "Fiber",
+    "Goal",
+    "Keyframes",
+    "Mesh",
+    "MeshError",
+    "MeshWarning",
+    "Obstacle",
+    "Plane",
+    "Run",
+    "RunError",
+    "Scene",
+    "SolveError",
+    "State",
+    "World",
+    "animate",
+    "contact",
+    "derivatives",
+    "export",
+    "goals",
+    "inspect_mesh",
+    "layouts",
+    "load_mesh",
+    "load_points",
+    "load_run",
+    "load_surface",
+    "main",
+    "materials",
+    "measures",
+    "optimizers",
+    "picture",
+    "plot",
+    "shapes",
+    "simulate",
+    "step",
+    "tetrahedralise",
+    "viewer",
+]

@@ -13,8 +13,11 @@ LENGTH, RADIUS, PARTS = 1.0, 0.09, 5
 
 def caterpillar(stiffness: float = 1.0, self_contact: bool = True) -> hs.Body:
     """Seven plump segments, with four muscles along them and a ring of muscle in each."""
-    mesh = hs.shapes.capsule(RADIUS, LENGTH, cells=(28, 4), profile=_segments).on_ground(1e-3)
-    muscle = {"radius": 0.06, "strength": 12e3}
+    round_body = hs.shapes.capsule(RADIUS, LENGTH, cells=(28, 4), profile=_segments)
+    x, y, z = (round_body.vertices - round_body.centre).T
+    belly = 0.6 * RADIUS * np.tanh(z / (0.6 * RADIUS))
+    mesh = hs.Mesh(np.c_[x + LENGTH / 2, y, np.where(z < 0, belly, z)], round_body.tets).on_ground()
+    muscle = {"radius": 0.05, "strength": 25e3}
     fibers = [
         *hs.layouts.longitudinal(
             mesh, count=4, segments=5, phase=1 / 8, span=(0.05, 0.95), **muscle
@@ -32,7 +35,8 @@ def _segments(along: np.ndarray) -> np.ndarray:
 def build(
     friction: float = 0.6,
     speed: float = 0.08,
-    smoothness: float = 10.0,
+    effort: float = 3.0,
+    smoothness: float = 5.0,
     stiffness: float = 1.0,
     self_contact: bool = True,
     resolution: str = "default",
@@ -50,12 +54,14 @@ def build(
 
         def target(time: float) -> jnp.ndarray:
             # Once a second each part rests, and the rest passes from the tail to the head.
-            stride = time + jnp.sin(2 * jnp.pi * (time - index / PARTS)) / (2 * jnp.pi)
-            return jnp.array([start[0] + speed * jnp.minimum(time, 1) * stride, start[1]])
+            wave = jnp.sin(2 * jnp.pi * (time - index / PARTS)) / (2 * jnp.pi)
+            ramp = jnp.minimum(time, 1)
+            travel = ramp**2 / 2 + (time - ramp) + ramp * wave
+            return jnp.array([start[0] + speed * travel, start[1]])
 
         return hs.goals.position(world, target, part=part, axes="xy", name=f"part {index + 1}")
 
-    ease = hs.goals.effort() + smoothness * hs.goals.rate_limit()
+    ease = effort * hs.goals.effort() + smoothness * hs.goals.rate_limit()
     goal = ease + sum(follow_wave(index) for index in range(PARTS))
     return hs.Scene(world, goal, frames=320)
 

@@ -3,11 +3,7 @@
 Arrays keep the tets in their last axis, so that XLA vectorises across them.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -45,13 +41,9 @@ class Tets(eqx.Module):
 
     def stiffness(self, tangent: Tangents, sparsity: Sparsity) -> Matrix:
         """The energy's Hessian, from its density's with respect to F."""
-
-        def blocks_of(tangent: Tangents) -> Float[Array, "6 3 3 m"]:
-            left, right = self.gradients[_STARTS] * self.volumes[None, None], self.gradients[_ENDS]
-            half = contract(tangent[None], right[:, None, None, None], axis=4)
-            return contract(half, left[:, None, :, None], axis=2)
-
-        blocks = self.unfused(blocks_of, tangent)
+        left, right = self.gradients[_STARTS] * self.volumes[None, None], self.gradients[_ENDS]
+        half = contract(stored(tangent)[None], right[:, None, None, None], axis=4)
+        blocks = stored(contract(half, left[:, None, :, None], axis=2))
         edges = (
             jnp.zeros((len(sparsity.edges), 3, 3)).at[self.edges].add(jnp.moveaxis(blocks, 3, 1))
         )
@@ -59,15 +51,6 @@ class Tets(eqx.Module):
         i, j = sparsity.edges.T
         diagonal = jnp.zeros((len(sparsity.free), 3, 3)).at[i].add(-edges)
         return Matrix(diagonal.at[j].add(-edges.swapaxes(1, 2)), edges)
-
-    def unfused(self, function: Callable[..., Array], *arguments: Any) -> Array:
-        """`function(*arguments)`, stored before anything reads it.
-
-        XLA would fuse it into a transposition that follows, and so lose its vectorisation. A branch
-        that is always taken prevents that; on the CPU `lax.optimization_barrier` does not.
-        """
-        shape = jax.eval_shape(function, *arguments).shape
-        return lax.cond(self.volumes[0] > 0, function, lambda *_: jnp.zeros(shape), *arguments)
 
 
 def build_tets(rest: np.ndarray, tets: np.ndarray) -> tuple[Tets, np.ndarray]:
@@ -91,6 +74,15 @@ def contract(a: Array, b: Array, axis: int) -> Array:
     """The product summed over an axis of three, in a form that XLA fuses into one loop."""
     x, y, z = (p * q for p, q in zip(*(jnp.unstack(f, axis=axis) for f in (a, b)), strict=True))
     return x + y + z
+
+
+def stored(array: Array) -> Array:
+    """The same array, which XLA must write out before anything reads it.
+
+    Fused with a transposition or a concatenation, a kernel is not vectorised and takes up to ten
+    times as long. A branch prevents the fusion; on the CPU `lax.optimization_barrier` does not.
+    """
+    return lax.cond(jnp.isnan(array.ravel()[0]), lambda a: a * jnp.nan, lambda a: a, array)
 
 
 def entries(F: Tensors) -> Entries:

@@ -11,7 +11,7 @@ from .damping import Damping
 from .elasticity import Elasticity
 from .muscle import Tension
 from .term import Term
-from .tets import Tangents, Tensors, Tets, entries
+from .tets import Tangents, Tensors, Tets, entries, stored
 
 
 class Tissue(Term):
@@ -36,7 +36,7 @@ class Tissue(Term):
         F = self.tets.deformation(x)
         tangent = _tangent((self.elasticity, self.damping), F)
         if self.muscles is not None:
-            tangent += self.muscles.tangent(F)
+            tangent = stored(tangent) + self.muscles.tangent(F)
         if shift is not None:
             # Negative curvature is of the order of the stress, so this spares the unloaded tets.
             load = jnp.sqrt(jnp.ones(9) @ self.stress(F).reshape(9, -1) ** 2)

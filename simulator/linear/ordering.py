@@ -40,7 +40,7 @@ def narrowest(graph: csr_array, points: np.ndarray) -> np.ndarray:
         ]
         sweeps += [cuthill_mckee(links), np.arange(len(piece))]
         width = functools.partial(bandwidth, links=np.transpose(links.nonzero()))
-        polished = _centred_orders(links, min(sweeps, key=width))
+        polished = _polished(links, min(sweeps, key=width))
         orders.append(piece[min(polished, key=width)])
     return np.concatenate(orders)
 
@@ -72,7 +72,7 @@ def dissection(graph: csr_array, points: np.ndarray) -> Groups:
     return [group for piece in _pieces(graph) for group in dissect(piece)]
 
 
-def _centred_orders(graph: csr_array, order: np.ndarray) -> Iterator[np.ndarray]:
+def _polished(graph: csr_array, order: np.ndarray) -> Iterator[np.ndarray]:
     """The order, and others in which the vertices with the longest links move to shorten them."""
     for _ in range(60):
         yield order
