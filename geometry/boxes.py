@@ -5,7 +5,9 @@ import numpy as np
 
 def bounds(corners: np.ndarray, margin: float | np.ndarray = 0.0) -> np.ndarray:
     """The boxes, (m, 2, 3) as lower and upper corner, round m sets of points (m, k, 3)."""
-    return np.stack([corners.min(axis=1) - margin, corners.max(axis=1) + margin], axis=1)
+    # NumPy reduces a short inner axis slowly, so that axis is moved to the front.
+    points = np.ascontiguousarray(corners.transpose(1, 0, 2))
+    return np.stack([points.min(axis=0) - margin, points.max(axis=0) + margin], axis=1)
 
 
 def overlapping(boxes: np.ndarray, others: np.ndarray | None = None) -> np.ndarray:
@@ -43,11 +45,11 @@ def _tree(boxes: np.ndarray) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndar
     centres = padded.sum(axis=0)
     for level in range(depth - 1):
         nodes = order.reshape(2**level, -1)
-        spots = centres[:, nodes]
+        spots = centres.take(nodes, axis=1)
         widest = np.argmax(np.fmax.reduce(spots, axis=2) - np.fmin.reduce(spots, axis=2), axis=0)
         halves = np.argpartition(spots[widest, np.arange(len(nodes))], nodes.shape[1] // 2, axis=1)
         order = np.take_along_axis(nodes, halves, axis=1).ravel()
-    low, high = padded[..., order]
+    low, high = padded.take(order, axis=2)
     levels = [(low.copy(), high.copy())]
     for _ in range(depth):
         low, high = np.fmin(low[:, ::2], low[:, 1::2]), np.fmax(high[:, ::2], high[:, 1::2])

@@ -3,8 +3,11 @@
 import numpy as np
 
 from .boxes import bounds, overlapping
-from .measures import barycentric, dot
+from .measures import barycentric
 from .mesh import ON_SURFACE, Mesh
+
+# Lines walked together: few enough to stay in the processor's cache.
+_BATCH = 4096
 
 
 def inside_stretches(
@@ -44,30 +47,36 @@ class Sight:
     """Tests lines of sight by walking from tet to tet, so even a cut of no width blocks them."""
 
     def __init__(self, mesh: Mesh) -> None:
-        corners = mesh.vertices[mesh.tets]
-        slopes = np.linalg.inv(corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
-        self.slopes = np.concatenate([-slopes.sum(axis=1, keepdims=True), slopes], axis=1)
-        self.mesh = mesh
+        self.mesh, self.origin = mesh, mesh.centre
+        corners = mesh.vertices[mesh.tets] - self.origin
+        slopes = np.linalg.inv(corners[:, 1:] - corners[:, :1]).T
+        slopes = np.concatenate([-slopes.sum(axis=0, keepdims=True), slopes])
+        offsets = 0.25 - np.einsum("fkm,mk->fm", slopes, corners.mean(axis=1))
+        # Each corner's barycentric weight as a function of (x, y, z, 1): (4, 4, tets).
+        self.planes = np.ascontiguousarray(np.hstack([slopes, offsets[:, None]]))
 
     def clear(self, tets: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Whether each line stays in the mesh. It starts strictly inside the given tet."""
-        arrived = np.zeros(len(tets), bool)
-        walking, course = np.arange(len(tets)), ends - starts
+        lines = np.vstack([(ends - self.origin).T, np.ones(len(tets)), (ends - starts).T])
+        batches = (slice(k, k + _BATCH) for k in range(0, len(tets) + 1, _BATCH))
+        return np.concatenate([self._walk(tets[batch], lines[:, batch]) for batch in batches])
+
+    def _walk(self, tets: np.ndarray, lines: np.ndarray) -> np.ndarray:
+        arrived, walking = np.zeros(len(tets), bool), np.arange(len(tets))
         # A line meets no tet twice, which bounds the walk.
-        for _ in self.mesh.tets:
+        for _ in range(len(self.mesh.tets)):
             if not len(walking):
                 break
-            slopes = self.slopes.take(tets, axis=0)
-            from_centre = ends.take(walking, axis=0) - self.mesh.centroids.take(tets, axis=0)
-            weights = 0.25 + dot(slopes, from_centre[:, None])
-            rates = dot(slopes, course.take(walking, axis=0)[:, None])
-            ahead = (weights < -ON_SURFACE) & (rates < 0)
+            planes = self.planes.take(tets, axis=2)
+            weights = np.einsum("fkn,kn->fn", planes, lines[:4])
+            rates = np.einsum("fkn,kn->fn", planes[:, :3], lines[4:])
             # Of the faces still to cross, the first leaves the most of the line beyond it.
-            beyond = np.divide(weights, rates, out=np.zeros_like(rates), where=ahead)
-            face = beyond.argmax(axis=1)
-            done = ~ahead[np.arange(len(face)), face]
-            arrived[walking[done]] = True
-            tets = self.mesh.neighbours[tets, face]
-            onward = ~done & (tets >= 0)
-            walking, tets = walking[onward], tets[onward]
+            beyond = (weights < -ON_SURFACE) * weights / np.minimum(rates, -1e-30)
+            most = beyond.max(axis=0)
+            arrived[walking[most == 0]] = True
+            later = beyond[:3] < most
+            face = later[0] * (1 + later[1] * (1 + later[2]))
+            tets = self.mesh.neighbours.take(4 * tets + face)
+            onward = np.flatnonzero((most > 0) & (tets >= 0))
+            walking, tets, lines = walking[onward], tets[onward], lines.take(onward, axis=1)
         return arrived

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .errors import MeshError, concrete
 from .topology import TET_EDGES
 
 # A tet of lower quality has no volume that rounding leaves intact.
@@ -36,5 +37,7 @@ def barycentric(corners: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 def rotation(axis: np.ndarray, angle: float) -> np.ndarray:
     """The matrix of a right-handed turn round a unit vector (Rodrigues' formula)."""
+    if not np.isfinite(concrete(angle, "angle")):
+        raise MeshError(f"angle must be a finite number, not {angle!r}.")
     cross = np.cross(np.eye(3), axis)
     return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross

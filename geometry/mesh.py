@@ -201,8 +201,6 @@ class Mesh:
 
     def rotated(self, axis: ArrayLike, angle: float, *, about: ArrayLike = (0, 0, 0)) -> "Mesh":
         """Turned by `angle` radians round `axis` ("x", "y", "z" or a vector) through `about`."""
-        if not np.isfinite(angle):
-            raise MeshError(f"angle must be a finite number of radians, not {angle!r}.")
         turn, about = rotation(as_direction(axis, "axis"), angle), as_vector(about, "about")
         return self._mapped(turn, about - turn @ about)
 

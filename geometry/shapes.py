@@ -1,5 +1,24 @@
-"""Ready-made meshes, each the same on every machine."""
+"""Shapes to make characters of, each the same on every machine.
+
+`box`, `ball`, `ellipsoid`, `cylinder`, `capsule` and `torus` are regular meshes. `sphere`,
+`block`, `rod`, `extrude` and `revolve` are solids, which combine before they are meshed.
+"""
 
 from .grids import ball, box, capsule, cylinder, ellipsoid, torus
+from .solids import Solid, block, extrude, revolve, rod, sphere, union
 
-__all__ = ["ball", "box", "capsule", "cylinder", "ellipsoid", "torus"]
+__all__ = [
+    "Solid",
+    "ball",
+    "block",
+    "box",
+    "capsule",
+    "cylinder",
+    "ellipsoid",
+    "extrude",
+    "revolve",
+    "rod",
+    "sphere",
+    "torus",
+    "union",
+]
