@@ -33,9 +33,13 @@ def nearest_normal(points: Points, edge_edge: Bool[Array, " P"]) -> Float[Array,
 
 
 def safe_fractions(
-    start: Points, motion: Points, edge_edge: Bool[Array, " P"], reach: Array | float = jnp.inf
+    start: Points,
+    motion: Points,
+    edge_edge: Bool[Array, " P"],
+    reach: Array | float = jnp.inf,
+    kept: Array | float = 0.1,
 ) -> Float[Array, " P"]:
-    """How much of its motion each pair may make, and keep a tenth of its gap or half of `reach`."""
+    """How much of its motion each pair may make, and keep that share of its gap or half `reach`."""
     rounding = 8 * jnp.finfo(float).eps * (jnp.abs(start) + jnp.abs(motion)).max(axis=(0, 1))
     start, motion = start - start[:1], motion - motion[:1]
 
@@ -46,7 +50,7 @@ def safe_fractions(
         widths = slab_widths(points, normal, edge_edge) - rounding[None]
         closing = -slab_widths(motion, normal, edge_edge)
         gap = widths.min(axis=0)
-        floor = jnp.where(advances == 0, jnp.minimum(gap / 10, reach / 2), floor)
+        floor = jnp.where(advances == 0, jnp.minimum(kept * gap, reach / 2), floor)
         going &= (gap > 1.2 * floor) & (gap > 0)
         times = jnp.where(closing > 0, ratio(widths - floor[None], closing), jnp.inf)
         time = jnp.where(going, jnp.minimum(time + times.min(axis=0), 1.0), time)
@@ -79,4 +83,7 @@ def _checked(start: ArrayLike, end: ArrayLike) -> tuple[Array, Array]:
 
 @jax.jit
 def _one_pair(start: Array, end: Array, edge_edge: Array) -> Array:
-    return safe_fractions(start[..., None], (end - start)[..., None], edge_edge[None])[0]
+    """A near miss is safe. A hit stops with a tenth of the gap left, as a solver would want."""
+    start, motion = (jnp.stack([points] * 2, axis=-1) for points in (start, end - start))
+    bold, wary = safe_fractions(start, motion, jnp.tile(edge_edge, 2), kept=jnp.array([1e-6, 0.1]))
+    return jnp.where(bold == 1, 1.0, wary)

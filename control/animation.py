@@ -9,7 +9,7 @@ import numpy as np
 from ..materials.numbers import count
 from ..simulator import Run, SolveError, State, World, frame
 from ..simulator.recording import Advance, Folder, Options, record, traced_text
-from ..simulator.status import raise_unless_converged
+from ..simulator.status import Status, failure
 from ..simulator.stepping import solve_plainly
 from .goal import Goal, Loss, as_goal
 from .objective import Objective, Point
@@ -44,7 +44,8 @@ class Controller:
         )
         objective = Objective(self.world.model, state, self.program, None)
         point = objective.evaluate(np.array(plan))
-        raise_unless_converged(point.status, float(state.time))
+        if point.status != Status.CONVERGED:
+            raise failure(point.status, state.time)
         if not np.isfinite(point.loss):
             raise SolveError(
                 f"The goal is {point.loss} (NaN or infinite) at t = {state.time:.6g} s."
@@ -57,7 +58,7 @@ class Controller:
         iterates = [point, *self.optimizer.descend(objective, point)]
         point = iterates[-1]
         # Solved once more as `step` would, so that the activations alone give these very bits.
-        solution = solve_plainly(model, state, point.plan[0])[0]
+        solution = solve_plainly(model, state, point.plan[0])
         after = frame.outcome(model, state, point.plan[0], None, solution)
         notes = {
             "plan": np.concatenate([point.plan[1:], point.plan[-1:]]),

@@ -8,6 +8,7 @@ the states that the activations lead to and Z = ds/da, the chain rule joins them
 
 import dataclasses
 import functools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -17,7 +18,7 @@ from jaxtyping import Array, Float
 
 from .. import derivatives
 from ..simulator import State, frame
-from ..simulator.frame import Room, Solution
+from ..simulator.frame import Guess, Room, Solution
 from ..simulator.model import Model
 from ..simulator.status import Status
 from ..simulator.stepping import no_guess, rooms
@@ -28,6 +29,9 @@ Fields = dict[str, Array]
 
 _MOVING = ("positions", "velocities", "contact_forces", "pair_forces", "history")
 
+# A trial needs its loss, not its last digits: this leaves errors of about a micrometre.
+_TRIAL_TOLERANCE = np.float64(1.0)
+
 
 class Point(NamedTuple):
     """A plan and what it leads to. Its loss is infinite if a step failed."""
@@ -37,6 +41,7 @@ class Point(NamedTuple):
     status: int
     states: list[State]
     solutions: list[Solution]
+    guesses: list[Guess]
 
 
 class Objective:
@@ -46,6 +51,7 @@ class Objective:
         self.model, self.state, self.goal, self.context = model, state, goal, context
         self.iterations = 0
         """Of the simulator's Newton method, so far."""
+        self._slopes: np.ndarray | None = None
         self._rooms = rooms(model)
         self._room: Room = next(self._rooms)
         names = [field.name for field in dataclasses.fields(State)]
@@ -54,12 +60,8 @@ class Objective:
 
     def evaluate(self, plan: Plan, near: Point | None = None) -> Point:
         """Solve the plan's frames, starting from the solutions at a point `near` it."""
-        states, solutions, state = [], [], self.state
-        for index, activations in enumerate(plan):
-            guess = near and near.solutions[index].guess
-            if guess is None or guess.near.pairs.capacity < self._room.candidates:
-                fresh = no_guess(self.model, self._room)
-                guess = fresh if guess is None else fresh._replace(motions=guess.motions)
+        point, state = Point(plan, np.inf, Status.CONVERGED, [], [], []), self.state
+        for activations, guess in zip(plan, self._guesses(plan, near), strict=True):
             solution = frame.solve(self.model, state, activations, None, guess, self._room)
             status = int(solution.status)
             self.iterations += int(solution.iterations)
@@ -67,12 +69,29 @@ class Objective:
                 self._room = larger
                 return self.evaluate(plan, near)
             if status != Status.CONVERGED:
-                return Point(plan, np.inf, status, [], [])
-            state = frame.outcome(self.model, state, activations, None, solution)
-            states.append(state)
-            solutions.append(solution)
-        loss = float(_loss(self.goal, self.context, self.state, states, plan))
-        return Point(plan, loss, Status.CONVERGED, states, solutions)
+                return point._replace(status=status)
+            point.guesses.append(solution.guess)
+            point.solutions.append(solution)
+            state = frame.outcome(self.model, state, activations, None, solution.trimmed())
+            point.states.append(state)
+        loss = _loss(self.goal, self.context, self.state, point.states, plan)
+        solutions = [solution.trimmed(*point.solutions) for solution in point.solutions]
+        return point._replace(loss=float(loss), solutions=solutions)
+
+    def _guesses(self, plan: Plan, near: Point | None) -> Iterator[Guess]:
+        """The solutions at `near`, moved on as the last Hessian's Z = ds/da foresees."""
+        fresh = no_guess(self.model, self._room)._replace(tolerance=_TRIAL_TOLERANCE)
+        if near is None:
+            yield from [fresh] * len(plan)
+            return
+        moves = np.zeros((len(plan), len(self.model.masses), 3))
+        if self._slopes is not None:
+            moves = np.diff(np.tensordot(self._slopes, plan - near.plan), axis=0, prepend=0.0)
+        for guess, move in zip(near.guesses, moves, strict=True):
+            motions = np.array(guess.motions)
+            motions[:, 0, : len(move)] += move / len(motions)
+            fits = guess.near.pairs.capacity == fresh.near.pairs.capacity
+            yield (guess if fits else fresh)._replace(motions=motions)
 
     def gradient(self, point: Point) -> np.ndarray:
         weights, direct = self._goal_gradient(point)
@@ -82,6 +101,7 @@ class Objective:
     def gradient_and_hessian(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         weights, _ = self._goal_gradient(point)
         curvature, slopes = _curvature(self.model, self.state, point.plan, point.solutions, weights)
+        self._slopes = np.asarray(slopes["positions"])
         frames = self.goal, self.context, self.state, point.states, point.plan
         gradient, hessian = _goal_hessian(*frames, slopes)
         size = point.plan.size

@@ -1,4 +1,4 @@
-"""The per-frame optimisers. They differ in how they propose a step, and share the line search."""
+"""The per-frame optimisers."""
 
 import functools
 from collections.abc import Iterator
@@ -10,8 +10,8 @@ import numpy as np
 
 from ..materials.numbers import count, non_negative
 from ..simulator import SolveError
-from .bounded import minimise_in_box
 from .objective import Objective, Point
+from .quadratic import Quadratic
 
 
 @dataclass(frozen=True)
@@ -32,26 +32,28 @@ class Optimizer:
 
 @dataclass(frozen=True)
 class Newton(Optimizer):
-    """Line-search Newton on the exact Hessian, after `gradient_steps` of gradient descent."""
+    """Newton's method on the exact Hessian, after `gradient_steps` of gradient descent.
 
-    iterations: int = 6
+    Its line search follows the curve of Levenberg's damped steps, which turn towards the gradient
+    as they shorten. Contacts that stick or slip spoil the model first where it is flattest, so a
+    plain Newton step, merely shortened, gains far less.
+    """
+
+    iterations: int = 3
     tolerance: float = 0.02
     gradient_steps: int = 0
 
     def descend(self, objective: Objective, point: Point) -> Iterator[Point]:
         if self.gradient_steps:
-            for point in GradientDescent(self.gradient_steps).descend(objective, point):  # noqa: B020
-                yield point
+            for better in GradientDescent(self.gradient_steps).descend(objective, point):
+                yield (point := better)
+        radius = None
         for _ in range(self.iterations):
-            gradient, hessian = _finite(*objective.gradient_and_hessian(point))
-            values, vectors = np.linalg.eigh(hessian)
-            floor = max(1e-10 * np.abs(values).max(), 1e-6 * np.abs(gradient).max(), 1e-300)
-            convex = (vectors * np.maximum(np.abs(values), floor)) @ vectors.T
-            plan = point.plan.ravel()
-            step = minimise_in_box(gradient, convex, -1 - plan, 1 - plan)
-            if -step @ (gradient + convex @ step / 2) <= self.tolerance * abs(point.loss):
+            model = Quadratic(*_finite(*objective.gradient_and_hessian(point)), point.plan.ravel())
+            if model.gain(model.step(np.inf)) <= self.tolerance * abs(point.loss):
                 return
-            if (better := _line_search(objective, point, gradient, step)) is None:
+            better, radius = _damped_search(objective, point, model, radius or model.radius_for(0.9))
+            if better is None:
                 return
             yield (point := better)
 
@@ -146,6 +148,24 @@ def _line_search(
             return trial
         length *= np.clip(-slope / (2 * (rise - slope)), 0.1, 0.5) if rise > 0 else 0.3
     return None
+
+
+def _damped_search(
+    objective: Objective, point: Point, model: Quadratic, radius: float
+) -> tuple[Point | None, float]:
+    """A better point within the radius, which shrinks until there is one; and the next radius."""
+    for _ in range(8):
+        step = model.step(radius)
+        plan = np.clip(point.plan + step.reshape(point.plan.shape), -1, 1)
+        trial, length = objective.evaluate(plan, point), float(np.linalg.norm(step))
+        agreement = (point.loss - trial.loss) / max(model.gain(step), 1e-300)
+        if not agreement > 0.25:
+            radius = length * (0.4 if agreement > -1 else 0.2)
+        elif agreement > 0.7:
+            radius = max(radius, length * (10 if abs(agreement - 1) < 0.1 else 2))
+        if agreement > 0:
+            return trial, radius
+    return None, radius
 
 
 def _finite(*arrays: np.ndarray) -> tuple[np.ndarray, ...]:

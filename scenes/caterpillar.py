@@ -29,7 +29,8 @@ def caterpillar(stiffness: float = 1.0, self_contact: bool = True) -> hs.Body:
 
 
 def _segments(along: np.ndarray) -> np.ndarray:
-    return 0.86 + 0.14 * np.abs(np.sin(7 * np.pi * along))
+    head = 1 + 0.18 * np.exp(-(((along - 0.94) / 0.06) ** 2))
+    return head * (0.74 + 0.26 * np.abs(np.sin(7 * np.pi * along)))
 
 
 def build(

@@ -13,9 +13,9 @@ from ..materials.fiber_weights import fiber_weights
 from ..materials.numbers import is_traced, number
 from .body import Body
 from .energies.elasticity import Elasticity
-from .energies.muscle import Muscles, distinct_directions
+from .energies.muscle import Muscles, build_muscles
 from .energies.planes import Planes
-from .energies.tets import build_tets
+from .energies.tets import Tets, build_tets
 from .linear.matrix import Sparsity
 from .model import Drive, Model, Settings
 
@@ -67,7 +67,7 @@ class Assembly:
             tets=tets,
             elasticity=Elasticity(tuple(body.material for body in bodies), counts),
             damping=_optional([body.damping for body in bodies], [(m,) for m in counts]),
-            muscles=self._muscles(),
+            muscles=self._muscles(tets),
             masses=_spread(
                 [body.density * shares[self.nodes_of(k)] for k, body in enumerate(bodies)],
                 [size[:1] for size in sizes],
@@ -103,7 +103,7 @@ class Assembly:
             own[own == 0] = own[own > 0].min()
         return np.where(self.free, areas, 0.0)
 
-    def _muscles(self) -> Muscles | None:
+    def _muscles(self, elements: Tets) -> Muscles | None:
         weights, fibers, first_tet, first_segment = [], [], 0, 0
         for body, name in zip(self.bodies, self.names, strict=False):
             for index, fiber in enumerate(body.fibers):
@@ -117,13 +117,12 @@ class Assembly:
             first_tet += len(body.mesh.tets)
         if not fibers:
             return None
-        tets, segments, values = map(np.concatenate, zip(*weights, strict=True))
-        directions = distinct_directions(np.concatenate([fiber.directions for fiber in fibers]))
-        return Muscles(
-            *map(
-                jnp.asarray, (tets.astype(np.int32), segments.astype(np.int32), values, *directions)
-            ),
-            strengths=_spread([f.strength for f in fibers], [(f.num_segments,) for f in fibers]),
+        return build_muscles(
+            elements,
+            len(self.rest),
+            [np.concatenate(column) for column in zip(*weights, strict=True)],
+            np.concatenate([fiber.directions for fiber in fibers]),
+            _spread([f.strength for f in fibers], [(f.num_segments,) for f in fibers]),
         )
 
     def _planes(self) -> Planes | None:

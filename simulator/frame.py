@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
@@ -21,10 +22,13 @@ from .energies.term import ContactTerm
 from .implicit import Activations, Inputs, differentiable
 from .line_search import pose_at
 from .model import Model
-from .newton import Minimum, minimise
+from .newton import Minimum, Task, minimise
 from .problem import Pose, build_problem
 from .state import State
 from .status import Status
+
+CONTACT_ROOMS = (0, 512, 2048, 8192, 32768, 131072, 524288)
+"""The numbers of touching pairs that plain calls compile for."""
 
 
 class Room(NamedTuple):
@@ -46,11 +50,14 @@ class Guess(NamedTuple):
     motions: Float[Array, "substeps passes N 3"]
     """What each pass moves the nodes by; NaN to let them coast."""
     near: Candidates
+    tolerance: Float[Array, ""]
+    """As in `Task`. The default leaves errors of about 1e-12 m."""
 
     @classmethod
     def none(cls, model: Model, room: Room) -> "Guess":
         shape = model.settings.substeps, model.settings.friction_passes, len(model.owner), 3
-        return cls(jnp.full(shape, jnp.nan, float), Candidates.none(shape[2], room.candidates))
+        near = Candidates.none(shape[2], room.candidates)
+        return cls(jnp.full(shape, jnp.nan, float), near, jnp.full((), 3e-4, float))
 
 
 class Solution(NamedTuple):
@@ -59,10 +66,22 @@ class Solution(NamedTuple):
     minima: Pose
     lagged: Buffer
     """The pairs that bear friction in each pass."""
-    guess: Guess
+    guess: Guess | None
     """For solving the same frame again at nearby activations."""
     status: Array
     iterations: Array
+
+    def trimmed(self, *others: "Solution") -> "Solution":
+        """With no guess, and just the room that its contacts and the others' need."""
+        lists = [found for s in (self, *others) for found in (s.minima.touching, s.lagged)]
+        most = max(np.asarray(found.count).max() for found in lists)
+        rows = next(size for size in CONTACT_ROOMS if size >= most)
+
+        def trim(found: Buffer) -> Buffer:
+            return Buffer(np.asarray(found.rows)[:, :, :rows], found.count)  # pyright: ignore
+
+        minima = Pose(self.minima.nodes, trim(self.minima.touching))
+        return self._replace(minima=minima, lagged=trim(self.lagged), guess=None)
 
 
 @functools.partial(jax.jit, static_argnames="room")
@@ -92,7 +111,7 @@ def solve(
 
         def one_pass(last: Minimum, motion: Array) -> tuple[Minimum, tuple]:
             problem = build_problem(model, stage, activations, last.pose)
-            found = minimise(model, problem, last, motion, stage.flight)
+            found = minimise(model, problem, last, Task(motion, stage.flight, guess.tolerance))
             return found, (found.pose, last.pose.touching, found.pose.nodes - last.pose.nodes)
 
         start = Minimum(pose, near, jnp.where(overflowed, Status.OUT_OF_ROOM, status), iterations)
@@ -102,7 +121,7 @@ def solve(
     status = jnp.where(state.ok, Status.CONVERGED, Status.ALREADY_FAILED).astype(jnp.int32)
     start = state, guess.near, status, jnp.int32(0)
     (_, near, status, iterations), (minima, lagged, motions) = scan(substep, start, guess.motions)
-    return Solution(minima, lagged, Guess(motions, near), status, iterations)
+    return Solution(minima, lagged, Guess(motions, near, guess.tolerance), status, iterations)
 
 
 @jax.jit

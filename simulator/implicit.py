@@ -25,7 +25,7 @@ from .. import derivatives
 from ..contact.buffers import Buffer
 from .integrators import Stage
 from .linear import solvers
-from .linear.matrix import Matrix, Vectors
+from .linear.matrix import Matrix, Vectors, times_side_by_side
 from .model import Model
 from .problem import Pose, Problem, build_problem
 
@@ -142,7 +142,7 @@ def _promoted_product(arguments: tuple, imaginary: tuple) -> Unknowns:
             old._replace(blocks=new.blocks)
             for old, new in zip(real.pairs, matrix.pairs, strict=True)
         )
-        force += matrix._replace(pairs=moved).times(inputs.model.sparsity, x_step)
+        force += times_side_by_side(matrix._replace(pairs=moved), inputs.model.sparsity, x_step)
         work += coupling @ x_step.ravel()
     if activation_step is not None:
         force += (activation_step @ coupling).reshape(-1, 3)

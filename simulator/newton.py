@@ -16,9 +16,6 @@ from .model import Model
 from .problem import Pose, Problem
 from .status import Status
 
-# The last step is this small against the finest feature of the energy: friction's sticking zone,
-# or the smallest gap. The error left after it is of second order.
-_TOLERANCE = 3e-4
 _EPSILON = float(jnp.finfo(jnp.float64).eps)
 
 
@@ -27,6 +24,18 @@ class Minimum(NamedTuple):
     near: Candidates
     status: Array
     iterations: Array
+
+
+class Task(NamedTuple):
+    """How one minimisation starts and ends."""
+
+    guess: Vectors
+    """A first motion, which is made if it helps."""
+    held: Vectors
+    """Where the held nodes must end."""
+    tolerance: Float[Array, ""]
+    """The last step is this small against the finest feature of the energy: friction's sticking
+    zone, or the smallest gap. The error left after it is of second order."""
 
 
 class _Search(NamedTuple):
@@ -43,14 +52,12 @@ class _Search(NamedTuple):
     iterations: Array
 
 
-def minimise(
-    model: Model, problem: Problem, start: Minimum, guess: Vectors, held: Vectors
-) -> Minimum:
-    """Move by `guess` if that helps, then iterate. Held nodes end at their places in `held`."""
-    x, zero = start.pose.nodes, jnp.zeros(())
+def minimise(model: Model, problem: Problem, start: Minimum, task: Task) -> Minimum:
+    """Iterate from the last minimum; if that one failed, pass its status on."""
+    x, guess, zero = start.pose.nodes, task.guess, jnp.zeros(())
     for planes in problem.of_kind(PlaneBarrier):
         guess = planes.deflected(x, guess)
-    guess = jnp.where(model.sparsity.free[:, None], guess, held - x)
+    guess = jnp.where(model.sparsity.free[:, None], guess, task.held - x)
     problem = problem.prepared(x + guess)
     energy = problem.energy(x)
     shear, _ = model.elasticity.lame_parameters()
@@ -72,7 +79,7 @@ def minimise(
         search = search._replace(here=here, near=near, status=status.astype(jnp.int32))
         return lax.cond(
             status == Status.RUNNING,
-            lambda s: _next_move(model, s, held, noise),
+            lambda s: _next_move(model, s, task, noise),
             lambda s: s,
             search,
         )
@@ -95,7 +102,7 @@ def minimise(
     )
 
 
-def _next_move(model: Model, search: _Search, held: Vectors, noise: Array) -> _Search:
+def _next_move(model: Model, search: _Search, task: Task, noise: Array) -> _Search:
     """Solve for Newton's step. If the matrix is indefinite, stay put and shift it next time."""
     here, sparsity, free = search.here, model.sparsity, model.sparsity.free[:, None]
     x, problem = here.pose.nodes, search.problem.with_touching(here.pose.touching)
@@ -105,8 +112,8 @@ def _next_move(model: Model, search: _Search, held: Vectors, noise: Array) -> _S
 
     right, led = -gradient, jnp.zeros_like(x)
     if model.paths:
-        led = jnp.where(free, 0.0, held - x)
-        led = jnp.where(jnp.abs(led) > 4 * _EPSILON * jnp.abs(held).max(), led, 0.0)
+        led = jnp.where(free, 0.0, task.held - x)
+        led = jnp.where(jnp.abs(led) > 4 * _EPSILON * jnp.abs(task.held).max(), led, 0.0)
         right -= matrix.times(sparsity, led)
     step = solvers.solve(model.settings.solver, sparsity, matrix, right, exact=False) + led
     solved = jnp.isfinite(step).all()
@@ -126,9 +133,8 @@ def _next_move(model: Model, search: _Search, held: Vectors, noise: Array) -> _S
     )
 
     length = jnp.abs(step).max()
-    small = length * (1 + 10 * shift) < _TOLERANCE * jnp.minimum(
-        CREEP_SPEED * model.substep, here.gap
-    )
+    finest = jnp.minimum(CREEP_SPEED * model.substep, here.gap / 4)
+    small = length * (1 + 10 * shift) < task.tolerance * finest
     at_rounding = (-slope < noise) & (length > search.last_length / 2) & (length < here.gap / 100)
     finite = jnp.isfinite(jnp.where(free, gradient, 0.0)).all()
     return search._replace(

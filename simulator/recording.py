@@ -65,7 +65,7 @@ def simulate(
     rows = [checked_activations(model, row) for row in activations]
 
     def advance(index: int, state: State, _: dict[str, Any]) -> Advance:
-        solution = solve_plainly(model, state, rows[index])[0]
+        solution = solve_plainly(model, state, rows[index])
         after = frame.outcome(model, state, rows[index], None, solution)
         return Advance(after, solution, {"stats.iterations": solution.iterations})
 

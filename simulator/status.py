@@ -1,6 +1,7 @@
 """How a solve ended, and what to tell the user if it failed."""
 
 import enum
+from typing import SupportsFloat
 
 
 class SolveError(RuntimeError):
@@ -37,6 +38,5 @@ _CAUSES = {
 }
 
 
-def raise_unless_converged(status: int, time: float) -> None:
-    if status != Status.CONVERGED:
-        raise SolveError(f"The step from t = {time:.6g} s failed: {_CAUSES[Status(status)]}")
+def failure(status: int, time: SupportsFloat) -> SolveError:
+    return SolveError(f"The step from t = {float(time):.6g} s failed: {_CAUSES[Status(status)]}")

@@ -10,13 +10,12 @@ from jax import lax
 
 from ..materials.numbers import is_traced, number
 from . import frame
-from .frame import Guess, Room, Solution
+from .frame import CONTACT_ROOMS, Guess, Room, Solution
 from .model import Model
 from .state import State
-from .status import Status, raise_unless_converged
+from .status import Status, failure
 from .world import World
 
-MAX_CONTACTS = 2**19
 
 
 def step(world: World, state: State, activations: Any = None, *, forces: Any = None) -> State:
@@ -31,31 +30,26 @@ def step(world: World, state: State, activations: Any = None, *, forces: Any = N
         forces = number(forces, "forces", shapes=(state.positions.shape,))
     if is_traced((model, state, activations, forces, _traced_under_jit())):
         return _traced_step(model, state, activations, forces)
-    solution, _ = solve_plainly(model, state, activations, forces)
+    solution = solve_plainly(model, state, activations, forces)
     return frame.outcome(model, state, activations, forces, solution)
 
 
-def solve_plainly(
-    model: Model, state: State, activations: Any, forces: Any = None
-) -> tuple[Solution, Room]:
+def solve_plainly(model: Model, state: State, activations: Any, forces: Any = None) -> Solution:
     """Solve in the smallest room that suffices, or raise."""
-    for room in rooms(model):
-        solution = frame.solve(model, state, activations, forces, no_guess(model, room), room)
-        if int(solution.status) != Status.OUT_OF_ROOM:
-            raise_unless_converged(int(solution.status), float(state.time))
-            return solution, room
-    raise_unless_converged(Status.OUT_OF_ROOM, float(state.time))
-    raise AssertionError("unreachable")
+    solutions = (
+        frame.solve(model, state, activations, forces, no_guess(model, room), room)
+        for room in rooms(model)
+    )
+    fitted = next((s for s in solutions if int(s.status) != Status.OUT_OF_ROOM), None)
+    if fitted is None or int(fitted.status) != Status.CONVERGED:
+        raise failure(Status.OUT_OF_ROOM if fitted is None else int(fitted.status), state.time)
+    return fitted.trimmed()
 
 
 def rooms(model: Model) -> Iterator[Room]:
     """The rooms to try, smallest first. Each step starts afresh, so it depends on no earlier one."""
-    if model.num_bodies == 1 and len(model.owner) == len(model.masses):
-        yield Room.for_contacts(model, 0)
-    contacts = 512
-    while contacts <= MAX_CONTACTS:
-        yield Room.for_contacts(model, contacts)
-        contacts *= 4
+    alone = model.num_bodies == 1 and len(model.owner) == len(model.masses)
+    return (Room.for_contacts(model, size) for size in CONTACT_ROOMS if size or alone)
 
 
 no_guess = jax.jit(Guess.none, static_argnums=1)

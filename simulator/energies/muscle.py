@@ -5,6 +5,7 @@ are summed first, and |F d|^2 is linear in F^T F, so all directions take one mat
 """
 
 import itertools
+from collections.abc import Sequence
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ from jaxtyping import Array, Float, Int
 
 from ...materials.material import Entries
 from ..linear.matrix import Vectors
-from .tets import SYMMETRIC, Tangents, Tensors, Tets, cauchy_green, contract, entries
+from .tets import SYMMETRIC, Tangents, Tensors, Tets, cauchy_green, contract, entries, stored
 
 
 def _monomials(degree: int) -> tuple[np.ndarray, np.ndarray]:
@@ -36,6 +37,10 @@ class Muscles(eqx.Module):
     """The distinct rest directions."""
     direction_of_segment: Int[Array, " M"]
     strengths: Float[Array, " M"]
+    pulls: Float[Array, "K 4"]
+    """The force on each corner of the tet, along the fiber, per pascal of the segment."""
+    places: Int[Array, "K 4"]
+    """Of those forces in an array (M, N)."""
 
     def activated(self, activations: Float[Array, " M"], tets: int) -> "Tension":
         stress = self.weights * (self.strengths * activations)[self.segments]
@@ -45,15 +50,12 @@ class Muscles(eqx.Module):
 
     def coupling(self, tets: Tets, x: Vectors) -> Float[Array, "M N 3"]:
         """The derivative of the energy's gradient with respect to each activation."""
-        entry = self.direction_of_segment[self.segments], self.tets
-        along = jnp.einsum("ijm,uj->umi", tets.deformation(x), self.directions)[entry]
-        slopes = jnp.einsum("ajm,uj->uma", tets.gradients, self.directions)[entry]
-        length = jnp.sqrt(contract(along, along, axis=1))
-        size = self.weights * self.strengths[self.segments] * tets.volumes[self.tets] / length
-        local = (size[:, None] * slopes)[:, :, None] * along[:, None]
-        places = self.segments[:, None] * len(x) + tets.corners.T[self.tets]
-        columns = jnp.zeros((len(self.strengths) * len(x), 3)).at[places].add(local)
-        return columns.reshape(-1, *x.shape)
+        along = jnp.einsum("ijm,uj->uim", tets.deformation(x), self.directions)
+        along /= jnp.sqrt(contract(along, along, axis=1))[:, None]
+        along = stored(along.swapaxes(1, 2))[self.direction_of_segment[self.segments], self.tets]
+        local = self.pulls[:, :, None] * stored(along)[:, None]
+        columns = jnp.zeros((len(self.strengths) * len(x), 3)).at[self.places].add(local)
+        return self.strengths[:, None, None] * columns.reshape(-1, *x.shape)
 
 
 class Tension(eqx.Module):
@@ -84,7 +86,27 @@ class Tension(eqx.Module):
         return (self.directions.T[distinct].prod(axis=1) @ weights)[which]
 
 
-def distinct_directions(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def build_muscles(
+    elements: Tets, nodes: int, weights: Sequence[np.ndarray], directions: np.ndarray, strengths: Array
+) -> Muscles:
+    """`weights` is (tets, segments, weights); `directions` has a row for each segment."""
+    tets, segments, values = weights
+    distinct, which = _distinct(directions)
+    corners, gradients, volumes = map(np.asarray, (elements.corners, elements.gradients, elements.volumes))
+    slopes = np.einsum("ajk,kj->ka", gradients[:, :, tets], distinct[which[segments]])
+    return Muscles(
+        tets=jnp.asarray(tets.astype(np.int32)),
+        segments=jnp.asarray(segments.astype(np.int32)),
+        weights=jnp.asarray(values),
+        directions=jnp.asarray(distinct),
+        direction_of_segment=jnp.asarray(which),
+        strengths=strengths,
+        pulls=jnp.asarray(slopes * (values * volumes[tets])[:, None]),
+        places=jnp.asarray((segments[:, None] * nodes + corners.T[tets]).astype(np.int32)),
+    )
+
+
+def _distinct(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The directions that differ by more than rounding and sign, and which of them each one is."""
     outer = (directions[:, :, None] * directions[:, None]).reshape(-1, 9).round(12) + 0.0
     _, first, which = np.unique(outer, axis=0, return_index=True, return_inverse=True)

@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float
 
 from ... import derivatives
@@ -36,13 +37,16 @@ class Tissue(Term):
         F = self.tets.deformation(x)
         tangent = _tangent((self.elasticity, self.damping), F)
         if self.muscles is not None:
-            tangent = stored(tangent) + self.muscles.tangent(F)
+            tangent = tangent + self.muscles.tangent(F)
         if shift is not None:
-            # Negative curvature is of the order of the stress, so this spares the unloaded tets.
-            load = jnp.sqrt(jnp.ones(9) @ self.stress(F).reshape(9, -1) ** 2)
-            load += 0.02 * self.elasticity.lame_parameters()[0]
+            load = lax.cond(shift > 0, lambda: self._load(F), lambda: jnp.zeros(F.shape[2]))
             tangent += jnp.eye(9).reshape(3, 3, 3, 3, 1) * (shift * load).reshape(1, 1, 1, 1, -1)
         return self.tets.stiffness(tangent, self.sparsity)
+
+    def _load(self, F: Tensors) -> Float[Array, " m"]:
+        """Negative curvature is of the order of the stress, so a shift can spare unloaded tets."""
+        stress = jnp.sqrt(jnp.sum(self.stress(F) ** 2, axis=(0, 1)))
+        return stress + 0.02 * self.elasticity.lame_parameters()[0]
 
 
 _Densities = tuple[Elasticity | Damping | Tension | None, ...]
@@ -64,4 +68,5 @@ def _tangent(parts: _Densities, F: Tensors) -> Tangents:
         return derivatives.directional(lambda F: _stress(parts, F), entries(F), entries(step))[1]
 
     basis = jnp.broadcast_to(jnp.eye(9).reshape(9, 3, 3, 1), (9, *F.shape))
-    return jnp.array(jax.vmap(along)(basis)).reshape(3, 3, *F.shape)
+    rows = [entry for row in jax.vmap(along)(basis) for entry in row]
+    return stored(jnp.stack(rows)).reshape(3, 3, *F.shape)

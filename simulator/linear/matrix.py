@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Bool, Float, Int
 
 Vectors = Float[Array, "N 3"]
@@ -29,8 +31,9 @@ class PairBlocks(NamedTuple):
 
     def times(self, vectors: Vectors) -> Vectors:
         def product() -> Vectors:
-            local = jnp.einsum("pij,pj->pi", self.blocks, vectors[self.vertices].reshape(-1, 12))
-            return jnp.zeros_like(vectors).at[self.vertices].add(local.reshape(-1, 4, 3))
+            gathered = vectors[self.vertices]
+            local = self.blocks @ gathered.reshape(len(gathered), 12, -1)
+            return jnp.zeros_like(vectors).at[self.vertices].add(local.reshape(gathered.shape))
 
         return lax.cond(self.count > 0, product, lambda: jnp.zeros_like(vectors))
 
@@ -56,6 +59,7 @@ class Matrix(NamedTuple):
         return blocks
 
     def times(self, sparsity: Sparsity, vectors: Vectors) -> Vectors:
+        """The product with (N, 3), or with many at once as (N, 3, k)."""
         diagonal, edges = jnp.asarray(self.diagonal), jnp.asarray(self.edges)
         i, j = sparsity.edges.T
         product = apply_blocks(diagonal, vectors)
@@ -64,8 +68,21 @@ class Matrix(NamedTuple):
         return sum((pairs.times(vectors) for pairs in self.pairs), product)
 
 
-def apply_blocks(
-    blocks: Float[Array, "k 3 3"], vectors: Float[Array, "k 3"]
-) -> Float[Array, "k 3"]:
+@custom_vmap
+def times_side_by_side(matrix: Matrix, sparsity: Sparsity, vectors: Vectors) -> Vectors:
+    """`matrix.times`; under `vmap` the batch goes in the last axis, where it is vectorised."""
+    return matrix.times(sparsity, vectors)
+
+
+@times_side_by_side.def_vmap
+def _batched(_: int, batched: list, matrix: Matrix, sparsity: Sparsity, vectors: Array) -> tuple:
+    if any(jax.tree.leaves(batched[:2])):
+        axes = jax.tree.map(lambda flag: 0 if flag else None, batched)
+        return jax.vmap(Matrix.times, axes)(matrix, sparsity, vectors), True
+    return jnp.moveaxis(matrix.times(sparsity, jnp.moveaxis(vectors, 0, -1)), -1, 0), True
+
+
+def apply_blocks(blocks: Float[Array, "k 3 3"], vectors: Float[Array, "k 3 ..."]) -> Array:
+    blocks = blocks.reshape(*blocks.shape, *[1] * (vectors.ndim - 2))
     a, b, c = (blocks[:, :, k] * vectors[:, k, None] for k in range(3))
     return a + b + c

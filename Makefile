@@ -1,0 +1,52 @@
+PYTHON ?= python3
+VENV ?= .venv
+CONSTRAINTS ?= constraints.txt
+BIN := $(VENV)/bin
+
+# A strict editable install links each source file, so it is redone whenever their list changes.
+FOLDERS := derivatives geometry materials contact simulator control viewer cli scenes
+SOURCES := $(sort $(wildcard *.py) $(shell find $(FOLDERS) -type f -not -name '*.pyc'))
+STAMP := $(VENV)/installed-$(firstword $(shell echo $(SOURCES) | cksum))
+INSTALL := $(BIN)/python -m pip install --quiet --constraint $(CONSTRAINTS) \
+	--config-settings editable_mode=strict --editable
+
+.PHONY: demo test test-slow lint format benchmark clean
+.PRECIOUS: $(STAMP)-%
+
+demo: $(STAMP)-core
+	$(BIN)/hydrostat run caterpillar --out out/demo-$(shell date +%Y%m%d-%H%M%S)
+
+test: $(STAMP)-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-slow: $(STAMP)-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow
+
+lint: $(STAMP)-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright --pythonpath $(BIN)/python
+
+format: $(STAMP)-dev
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+benchmark: $(STAMP)-peers
+	$(BIN)/python benchmarks/run.py
+
+clean:
+	rm -rf $(VENV) build *.egg-info
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hydrostat needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(STAMP)-core: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	rm -f $(VENV)/installed-*
+	$(INSTALL) .
+	touch $@
+
+$(STAMP)-%: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
+	rm -f $(VENV)/installed-*
+	$(INSTALL) '.[$*]'
+	touch $@ $(STAMP)-core

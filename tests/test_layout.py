@@ -1,0 +1,51 @@
+import ast
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import hydrostat as hs
+
+ROOT = Path(__file__).parents[1]
+ORDER = ["derivatives", "geometry", "materials", "contact", "simulator", "control", "viewer", "cli"]
+
+
+def imports(path):
+    """The absolute name of each module, or of each name from one, that a source file imports."""
+    package = ("hydrostat", *path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else ()
+            module = tuple(node.module.split(".")) if node.module else ()
+            yield from (base + module + (alias.name,) for alias in node.names)
+
+
+def test_every_package_is_listed_for_installation():
+    found = {
+        ".".join(("hydrostat", *path.relative_to(ROOT).parts[:-1]))
+        for folder in (*ORDER, "scenes")
+        for path in (ROOT / folder).rglob("*.py")
+    }
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    assert set(project["tool"]["setuptools"]["packages"]) == found | {"hydrostat"}
+
+
+@pytest.mark.parametrize("folder", ORDER)
+def test_a_folder_imports_only_those_above_it(folder):
+    allowed = set(ORDER[: ORDER.index(folder) + 1])
+    for path in (ROOT / folder).rglob("*.py"):
+        used = {name[1] for name in imports(path) if name[0] == "hydrostat" and len(name) > 1}
+        assert used & set(ORDER) <= allowed, path
+
+
+@pytest.mark.parametrize("folder", ["scenes", "benchmarks"])
+def test_scripts_use_the_public_names_alone(folder):
+    for path in (ROOT / folder).glob("*.py"):
+        for name in imports(path):
+            assert name[0] != "hydrostat" or name[1:2] in ((), ("scenes",)), (path, name)
+
+
+def test_every_public_name_exists():
+    assert [name for name in hs.__all__ if not hasattr(hs, name)] == []
