@@ -52,7 +52,9 @@ class Newton(Optimizer):
             model = Quadratic(*_finite(*objective.gradient_and_hessian(point)), point.plan.ravel())
             if model.gain(model.step(np.inf)) <= self.tolerance * abs(point.loss):
                 return
-            better, radius = _damped_search(objective, point, model, radius or model.radius_for(0.9))
+            better, radius = _damped_search(
+                objective, point, model, radius or model.radius_for(0.9)
+            )
             if better is None:
                 return
             yield (point := better)

@@ -17,12 +17,13 @@ def caterpillar(stiffness: float = 1.0, self_contact: bool = True) -> hs.Body:
     x, y, z = (round_body.vertices - round_body.centre).T
     belly = 0.6 * RADIUS * np.tanh(z / (0.6 * RADIUS))
     mesh = hs.Mesh(np.c_[x + LENGTH / 2, y, np.where(z < 0, belly, z)], round_body.tets).on_ground()
-    muscle = {"radius": 0.05, "strength": 25e3}
+    core = hs.shapes.box((LENGTH, 0.1, 0.08), (1, 1, 1)).translated((0, -0.05, 0.02))
+    muscle = {"radius": 0.05, "strength": 25e3, "offset": 0.75}
     fibers = [
         *hs.layouts.longitudinal(
-            mesh, count=4, segments=5, phase=1 / 8, span=(0.05, 0.95), **muscle
+            core, count=4, segments=5, phase=1 / 8, span=(0.05, 0.95), **muscle
         ),
-        *hs.layouts.circular(mesh, count=7, segments=6, span=(1 / 14, 13 / 14), **muscle),
+        *hs.layouts.circular(core, count=7, segments=6, span=(1 / 14, 13 / 14), **muscle),
     ]
     flesh = hs.materials.StableNeoHookean(young=5e4 * stiffness, poisson=0.4)
     return hs.Body(mesh, flesh, fibers=fibers, name="caterpillar", self_contact=self_contact)

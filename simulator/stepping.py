@@ -17,7 +17,6 @@ from .status import Status, failure
 from .world import World
 
 
-
 def step(world: World, state: State, activations: Any = None, *, forces: Any = None) -> State:
     """The state one frame later, with these activations and outside forces (n, 3) in newtons.
 

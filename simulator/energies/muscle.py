@@ -87,12 +87,18 @@ class Tension(eqx.Module):
 
 
 def build_muscles(
-    elements: Tets, nodes: int, weights: Sequence[np.ndarray], directions: np.ndarray, strengths: Array
+    elements: Tets,
+    nodes: int,
+    weights: Sequence[np.ndarray],
+    directions: np.ndarray,
+    strengths: Array,
 ) -> Muscles:
     """`weights` is (tets, segments, weights); `directions` has a row for each segment."""
     tets, segments, values = weights
     distinct, which = _distinct(directions)
-    corners, gradients, volumes = map(np.asarray, (elements.corners, elements.gradients, elements.volumes))
+    corners, gradients, volumes = map(
+        np.asarray, (elements.corners, elements.gradients, elements.volumes)
+    )
     slopes = np.einsum("ajk,kj->ka", gradients[:, :, tets], distinct[which[segments]])
     return Muscles(
         tets=jnp.asarray(tets.astype(np.int32)),

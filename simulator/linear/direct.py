@@ -111,6 +111,8 @@ def solve(matrix: list[np.ndarray], right: np.ndarray, *, exact: bool) -> np.nda
     with _lock, _one_blas_thread():
         mesh = _mesh(*(array.tobytes() for array in matrix[:3]))
         entries = _entries(mesh, *matrix[3:])
+        if not exact:
+            _factors.clear()  # A new solve has begun, and reusing their memory saves page faults.
         try:
             factor = _recall(mesh, entries) if exact else _cholesky(mesh, entries)
         except np.linalg.LinAlgError:

@@ -77,7 +77,9 @@ def _polished(graph: csr_array, order: np.ndarray) -> Iterator[np.ndarray]:
     for _ in range(60):
         yield order
         rank = np.argsort(order)
-        first, last = (f.reduceat(rank[graph.indices], graph.indptr[:-1]) for f in (np.minimum, np.maximum))
+        first, last = (
+            f.reduceat(rank[graph.indices], graph.indptr[:-1]) for f in (np.minimum, np.maximum)
+        )
         longest = np.maximum(last - rank, rank - first)
         pull = ((first + last) / 2 - rank) * (longest / max(longest.max(), 1)) ** 8
         order = np.argsort(rank + pull / 2, kind="stable")

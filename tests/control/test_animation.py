@@ -64,7 +64,10 @@ def test_the_hessian_is_that_of_the_loss(world):
     steps = 1e-3 * np.eye(4)
     first = [(loss(a + u) - loss(a - u)) / 2e-3 for u in steps]
     second = [
-        [(loss(a + u + v) - loss(a + u - v) - loss(a - u + v) + loss(a - u - v)) / 4e-6 for u in steps]
+        [
+            (loss(a + u + v) - loss(a + u - v) - loss(a - u + v) + loss(a - u - v)) / 4e-6
+            for u in steps
+        ]
         for v in steps
     ]
     np.testing.assert_allclose(gradient, first, atol=1e-4 * np.abs(first).max())
