@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -42,12 +42,35 @@ class Layout:
     muscle_segments: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     muscle_weights: np.ndarray = field(default_factory=lambda: np.zeros(0))
     target_names: tuple[str, ...] = ()
+    skin_triangles: np.ndarray = field(default_factory=lambda: np.zeros((0, 3), int))
+    """Finer surfaces to show. Their vertices blend `skin_corners` by `skin_weights`, (s, 4)."""
+    skin_corners: np.ndarray = field(default_factory=lambda: np.zeros((0, 4), int))
+    skin_weights: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
 
     def __post_init__(self) -> None:
         convert: dict[Any, Any] = {np.ndarray: np.asarray, float: float}
         for entry in dataclasses.fields(self):
             value = convert.get(entry.type, tuple)(getattr(self, entry.name))
             object.__setattr__(self, entry.name, value)
+
+    def with_skins(self, skins: Iterable[Any]) -> "Layout":
+        """The same layout with each body's `Mesh.skin`, or None, in the bodies' order."""
+        triangles, corners, weights = (
+            [self.skin_triangles],
+            [self.skin_corners],
+            [self.skin_weights],
+        )
+        for body, skin in enumerate(skins):
+            if skin is not None:
+                triangles.append(skin.triangles + sum(map(len, corners)))
+                corners.append(skin.corners + np.argmax(self.body_of_vertex == body))
+                weights.append(skin.weights)
+        return dataclasses.replace(
+            self,
+            skin_triangles=np.concatenate(triangles),
+            skin_corners=np.concatenate(corners),
+            skin_weights=np.concatenate(weights),
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -225,7 +225,7 @@ def _decode_layout(description: dict[str, Any], arrays: dict[str, Any]) -> Layou
         obstacles.append(kind(*shape, entry["friction"], name=entry["name"]))
     return Layout(
         **{name: description[name] for name in ("dt", "body_names", "target_names")},
-        **{name: arrays[name] for name in _ARRAYS},
+        **{name: arrays[name] for name in _ARRAYS if name in arrays},
         obstacles=tuple(obstacles),
     )
 

@@ -26,7 +26,7 @@ def annotate(image: Image.Image, stage: Stage, frame: int, camera: Camera, field
         ImageDraw.Draw(image).text((em, image.height - em), time, _INK, _font(em), "lm")
     if field == "stress":
         _legend(image, em, colours.STRESS, "von Mises stress  0", f"{stage.stress_scale:g} Pa")
-    elif stage.run.activations.size:
+    elif stage.run.activations.any():
         scale = stage.activation_scale
         _legend(image, em, colours.ACTIVATION, f"extend  -{scale:g}", f"{scale:g}  contract")
 

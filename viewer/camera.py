@@ -83,7 +83,7 @@ def _subjects(stage: Stage, frame: int) -> np.ndarray:
     """The bodies, and those targets that are close enough not to dwarf them."""
     targets, tracked = stage.markers(frame)
     near = np.linalg.norm(targets - tracked, axis=1) < 2 * stage.size
-    return np.concatenate([stage.run.positions[frame][stage.body_vertices], targets[near]])
+    return np.concatenate([stage.points(frame)[: stage.body_points], targets[near]])
 
 
 def _surroundings(stage: Stage) -> np.ndarray:

@@ -8,12 +8,14 @@ def _rgb(*codes: str) -> np.ndarray:
     return np.array([list(bytes.fromhex(code)) for code in codes]) / 255
 
 
-BODIES = _rgb("f2dc9b", "9fd0b4", "c3b1e1", "f0b79a", "a9c8e8", "c9d98a")
+BODIES = _rgb("fbebc6", "9fd0b4", "c3b1e1", "f0b79a", "a9c8e8", "c9d98a")
 OBSTACLE, SKY, GROUND, SHADOW, INK = _rgb("a3adbb", "f6f8fb", "dce2ea", "56627a", "2b3442")
 TARGET, TRACKED, CONTACT = _rgb("0a9e6e", "2b3442", "b02fc4")
-ACTIVATION = _rgb("2166d1", "f4f1ea", "de2d26")
+ACTIVATION = _rgb("1a56c4", "5b9bea", "f4f1ea", "f0705a", "d11f1f")
 """From extending, through slack, to contracting."""
 STRESS = _rgb("fbf3c4", "fbb254", "e4503f", "8c2373", "2a1458")
+UNDER_SKIN = 0.78
+"""The brightness of a fiber in a picture."""
 TINT = 0.8
 """How far the skin takes a muscle's colour; the fiber under it takes it all."""
 
@@ -27,7 +29,8 @@ def ramp(colours: np.ndarray, share: ArrayLike) -> np.ndarray:
 def tinted(base: np.ndarray, activation: np.ndarray) -> np.ndarray:
     """Colours (n, 3) moved towards red or blue by activations (n,) from -1 to 1."""
     goal = np.where(activation[:, None] > 0, ACTIVATION[-1], ACTIVATION[0])
-    return base + TINT * np.minimum(np.abs(activation), 1)[:, None] * (goal - base)
+    share = np.minimum(np.abs(activation), 1)[:, None]
+    return base + TINT * share * (2 - share) * (goal - base)
 
 
 def linear(colour: np.ndarray) -> np.ndarray:

@@ -1,6 +1,9 @@
 """Animated GIFs and MP4 videos."""
 
+import contextlib
 import math
+import subprocess
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +12,7 @@ from PIL import Image
 
 from ..geometry.extras import require
 from ..simulator.run import Run
+from . import colours
 from .render import Renderer
 
 MAX_GIF_FRAMES = 1000
@@ -27,7 +31,7 @@ def write_gif(run: Run, path: Path, **options: Any) -> None:
     delays = 10 * np.diff(np.round(100 * delay * np.arange(len(frames) + 1)))
     # One palette for all frames keeps the colours from flickering.
     samples = np.concatenate([np.asarray(render(frame)) for frame in render.stage.sample(6)])
-    palette = _palette(samples)
+    palette = _palette(samples, colours.STRESS if render.field == "stress" else colours.ACTIVATION)
     images = (render(k).quantize(palette=palette, dither=Image.Dither.NONE) for k in frames)
     next(images).save(
         path,
@@ -38,26 +42,41 @@ def write_gif(run: Run, path: Path, **options: Any) -> None:
     )
 
 
-def _palette(pixels: np.ndarray) -> Image.Image:
-    """256 colours. Counting each by the root of its area keeps the ground from taking most."""
+def _palette(pixels: np.ndarray, ramp: np.ndarray) -> Image.Image:
+    """A GIF's colours. Counting each by the root of its area keeps the ground to a few."""
     pixels = pixels.reshape(-1, 3)
     _, first, counts = np.unique(pixels @ (2**16, 2**8, 1), return_index=True, return_counts=True)
     swatch = np.repeat(pixels[first], np.sqrt(counts).astype(int), axis=0)[None]
-    return Image.fromarray(swatch).quantize(256, Image.Quantize.MEDIANCUT)
+    # Fibers, markers and the legend are too small to win colours of their own.
+    scale = colours.ramp(ramp, np.linspace(0, 1, 25))
+    fibers = colours.UNDER_SKIN * scale[::2]
+    marks = np.array([*scale, *fibers, colours.TARGET, colours.INK, np.ones(3)])
+    palette = Image.fromarray(swatch).quantize(255 - len(marks), kmeans=100)
+    palette.putpalette([*(palette.getpalette() or []), *colours.as_bytes(marks.ravel())])
+    return palette
 
 
 def write_mp4(run: Run, path: Path, *, size: tuple[int, int] = (1280, 720), **options: Any) -> None:
     """H.264 in real time, with every frame."""
-    ffmpeg = require("imageio_ffmpeg", "export")
+    ffmpeg = require("imageio_ffmpeg", "export").get_ffmpeg_exe()
     render = Renderer(run, size=size, **options)
     if size[0] % 2 or size[1] % 2:
         raise ValueError(f"A video's width and height must be even, not {size}.")
-    video = ffmpeg.write_frames(
-        str(path), render.size, fps=1 / run.dt, quality=7, macro_block_size=1
-    )
-    video.send(None)
-    try:
-        for frame in range(run.frames + 1):
-            video.send(render(frame).tobytes())
-    finally:
-        video.close()
+    source = f"-f rawvideo -pix_fmt rgb24 -s {render.size[0]}x{render.size[1]} -r {1 / run.dt}"
+    encoding = "-c:v libx264 -crf 18 -pix_fmt yuv420p -movflags +faststart"
+    command = [ffmpeg, *f"-v error {source} -i - {encoding}".split(), str(path.resolve())]
+    # Not imageio's own writer: that forks, which can deadlock JAX, and it ignores a failure.
+    with tempfile.TemporaryFile() as log:
+        encoder = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log)
+        assert encoder.stdin is not None
+        try:
+            with contextlib.suppress(BrokenPipeError), encoder.stdin as pipe:
+                for frame in range(run.frames + 1):
+                    pipe.write(render(frame).tobytes())
+        finally:
+            status = encoder.wait()
+        if status:
+            log.seek(0)
+            raise OSError(
+                f"ffmpeg could not write the video: {log.read().decode(errors='replace')}"
+            )

@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 from ..geometry import Mesh
-from ..simulator.run import Run
+from ..simulator import Run, World
 from .stills import as_run, picture
 
 NOTEBOOK_BYTES = 12_000_000
@@ -19,7 +19,7 @@ def register_formatters() -> None:
     if shell is None:
         return
     formatters = shell.display_formatter.formatters
-    for kind in (Mesh, Run):
+    for kind in (Mesh, World, Run):
         formatters["text/html"].for_type(kind, _player)
         # Where scripts do not run, as on GitHub, the picture is shown instead.
         formatters["image/png"].for_type(kind, _still)

@@ -30,8 +30,8 @@ def page(run: Run, max_bytes: int = PAGE_BYTES) -> str:
     renderer = Renderer(run)
     stage, shot = renderer.stage, renderer.shot
     # Obstacles that never move are stored once.
-    bodies, points = len(stage.body_vertices), stage.points(0)
-    moving = len(points) if "obstacle_positions" in run.record(0) else bodies
+    points = stage.points(0)
+    moving = len(points) if "obstacle_positions" in run.record(0) else stage.body_points
     frame_bytes = sum(values.nbytes for values in _frame(stage, shot, -1, moving).values())
     stride = math.ceil((run.frames + 1) * frame_bytes * 4 / 3 / max_bytes)
     frames = sorted({*range(0, run.frames, stride), run.frames})
@@ -84,10 +84,7 @@ def _frame(stage: Stage, shot: Shot, frame: int, moving: int) -> dict[str, np.nd
     run, frame = stage.run, frame % (stage.run.frames + 1)
     points = stage.points(frame)[:moving]
     low, step = points.min(axis=0), np.ptp(points, axis=0) / 65535
-    # Of the copies that a crease makes of a vertex, only the first gets its force.
-    forces = np.zeros((len(stage.body_vertices), 3))
-    vertices, first = np.unique(stage.body_vertices, return_index=True)
-    forces[first] = run.contact_forces[frame][vertices]
+    forces = stage.forces(frame)
     force = np.linalg.norm(forces, axis=1).max()
     shares = forces / force if force else forces
     return {

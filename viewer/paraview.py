@@ -46,7 +46,7 @@ def _parts(stage: Stage, frame: int) -> Iterator[tuple[str, meshio.Mesh]]:
         fields = {"activation": stage.segment_activations(frame), "fiber": run.layout.segment_fiber}
         yield "fibers", _mesh(ends, "line", np.arange(len(ends)).reshape(-1, 2), {}, fields)
     if run.obstacles:
-        first = len(stage.body_vertices)
+        first = stage.body_points
         points, triangles = (
             stage.points(frame)[first:],
             stage.triangles[stage.body_triangles :] - first,

@@ -154,7 +154,8 @@ class Player {
     const colours = this.arrays.colours.slice(), field = byId("field").value;
     if (field !== "plain") this.row(field).forEach((level, i) => {
       const muscle = palette.activation.at(level > 0 ? -1 : 0);
-      const tinted = mix(point(colours, i), muscle, scene.tint * Math.abs(level) / 127);
+      const share = Math.abs(level) / 127;
+      const tinted = mix(point(colours, i), muscle, scene.tint * share * (2 - share));
       colours.set(field === "stress" ? ramp(palette.stress, level / 127) : tinted, 3 * i);
     });
     return colours;

@@ -82,7 +82,7 @@ class Renderer:
         count = self.stage.body_triangles if bodies_only else None
         corners = camera.project(points)[self.stage.triangles[:count]]
         seen = rasterise(corners, camera.size, cull=self._is_body[:count])
-        # Bodies never cross a plane, but an obstacle may be half buried.
+        # An obstacle may be half buried, and a skin may reach a little beyond its mesh.
         for plane in self.stage.planes:
             heights = (points - plane.point) @ plane.normal
             if heights.min() < 0 and (camera.eye - plane.point) @ plane.normal > 0:
@@ -102,7 +102,7 @@ class Renderer:
     def _shaded(self, frame: int, points: np.ndarray, camera: Camera) -> np.ndarray:
         """Each point's colour under a key light at the upper left, the sky, and a soft gloss."""
         normals, view = vertex_normals(points, self.stage.triangles), unit(camera.eye - points)
-        outer = slice(len(self.stage.body_vertices), None)
+        outer = slice(self.stage.body_points, None)
         normals[outer] *= np.sign((normals[outer] * view[outer]).sum(axis=1, keepdims=True))
         key = -view_axes(self.shot.azimuth - 35, 50)[2]
         light = 0.54 + 0.1 * normals[:, 2] + 0.38 * np.maximum(normals @ key, 0)
@@ -126,7 +126,7 @@ class Renderer:
         at, opacity, segment = (x[opacity > 0.01] for x in (at, opacity, ribbons.triangle // 2))
         share = self.stage.segment_activations(frame) / self.stage.activation_scale
         colour = colours.ramp(colours.ACTIVATION, (share + 1) / 2)[segment].T
-        rgb[:, at] += opacity * (0.85 * colour - rgb[:, at])
+        rgb[:, at] += opacity * (colours.UNDER_SKIN * colour - rgb[:, at])
 
     def _sun(self, frame: int) -> Camera:
         """A camera far along the light, which takes in all that the picture does."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..contact.obstacles import Obstacle, Plane
 from ..geometry import Mesh
-from ..simulator.run import Run
+from ..simulator.run import Layout, Run
 from . import colours
 from .surfaces import plane_axes, split_at_creases
 
@@ -35,15 +35,16 @@ class Stage:
         self.run = run
         self.pieces: list[Piece] = []
         self.planes = [thing for thing in run.obstacles if isinstance(thing, Plane)]
-        rest = run.layout.rest_positions
-        surface = Mesh(rest, run.tets).surface
-        owner = run.body_of_vertex[surface[:, 0]]
+        blend, surfaces = _body_surfaces(run.layout)
+        rest = blend @ run.layout.rest_positions
         bodies = [
-            self._add(name, colours.BODIES[i % len(colours.BODIES)], rest, surface[owner == i])
+            self._add(name, colours.BODIES[i % len(colours.BODIES)], rest, surfaces[i])
             for i, name in enumerate(run.body_names)
         ]
-        self.body_vertices = np.concatenate(bodies)
-        """The run's vertex for each of the first points."""
+        self._blend = blend[np.concatenate(bodies)]
+        self.body_points = self.pieces[-1].vertices.stop
+        self.body_triangles = sum(map(len, surfaces))
+        """How many of the first points and triangles are the bodies'."""
         obstacles, start = [np.zeros(0, int)], 0
         for index, thing in enumerate(run.obstacles):
             if isinstance(thing, Obstacle):
@@ -51,10 +52,8 @@ class Stage:
                 sources = self._add(name, colours.OBSTACLE, thing.vertices, thing.triangles)
                 obstacles.append(start + sources)
                 start += len(thing.vertices)
-        self.obstacle_vertices = np.concatenate(obstacles)
+        self._obstacle_vertices = np.concatenate(obstacles)
         self.triangles = np.concatenate([p.triangles + p.vertices.start for p in self.pieces])
-        self.body_triangles = len(surface)
-        """How many of the first triangles are the bodies'."""
         counts = [piece.vertices.stop - piece.vertices.start for piece in self.pieces]
         self.base_colours = np.repeat([piece.colour for piece in self.pieces], counts, axis=0)
 
@@ -69,13 +68,13 @@ class Stage:
         return np.unique(np.linspace(0, self.run.frames, count).round().astype(int))
 
     def points(self, frame: int) -> np.ndarray:
-        bodies = self.run.positions[frame][self.body_vertices]
-        return np.concatenate([bodies, self.run.obstacle_positions[frame][self.obstacle_vertices]])
+        bodies = self._blend @ self.run.positions[frame]
+        return np.concatenate([bodies, self.run.obstacle_positions[frame][self._obstacle_vertices]])
 
     def colours(self, frame: int, field: str = "activation") -> np.ndarray:
         """Each point's colour before lighting."""
         result = self.base_colours.copy()
-        bodies = result[: len(self.body_vertices)]
+        bodies = result[: self.body_points]
         if field == "stress":
             bodies[:] = colours.ramp(colours.STRESS, self.stress(frame) / self.stress_scale)
         else:
@@ -100,6 +99,12 @@ class Stage:
     def stress(self, frame: int) -> np.ndarray:
         """The von Mises stress at each of the bodies' points."""
         return self._tets_to_points @ von_mises(self.run.stress[frame])
+
+    def forces(self, frame: int) -> np.ndarray:
+        """The contact force at each of the bodies' points, from the vertices nearest it."""
+        gathered = np.zeros((self.body_points, 3))
+        np.add.at(gathered, self._nearest_point, self.run.contact_forces[frame])
+        return gathered
 
     def fibers(self, frame: int) -> np.ndarray:
         """The ends of the muscle segments, (M, 2, 3)."""
@@ -162,12 +167,20 @@ class Stage:
     @cached_property
     def activation_scale(self) -> float:
         """The activation that gets the full colour."""
-        return min(_round_up(_typical_peak(np.abs(self.run.activations))), 1.0)
+        return _round_up(_typical_peak(np.abs(self.run.activations), 90))
 
     @cached_property
     def stress_scale(self) -> float:
-        """The stress that gets the full colour."""
-        return _round_up(_typical_peak(np.array([self.stress(k) for k in self.sample(32)])))
+        """The stress that gets the full colour; never so small that rounding errors show."""
+        peak = _typical_peak(np.array([self.stress(k) for k in self.sample(32)]), 97)
+        return _round_up(max(peak, 1.0))
+
+    @cached_property
+    def _nearest_point(self) -> np.ndarray:
+        from scipy.spatial import KDTree
+
+        rest = self.run.layout.rest_positions
+        return np.asarray(KDTree(self._blend @ rest).query(rest)[1])
 
     @cached_property
     def _tets_to_points(self) -> Any:
@@ -175,7 +188,28 @@ class Stage:
 
         vertex = self.run.tets.ravel()
         share = 1 / np.bincount(vertex)[vertex]
-        return csr_array((share, (vertex, np.arange(len(vertex)) // 4)))[self.body_vertices]
+        # A skin's weights may extrapolate, which suits positions but would overshoot a field.
+        blend = self._blend.maximum(0)
+        blend = blend.multiply(1 / blend.sum(axis=1)[:, None]).tocsr()
+        return blend @ csr_array((share, (vertex, np.arange(len(vertex)) // 4)))
+
+
+def _body_surfaces(layout: Layout) -> tuple[Any, list[np.ndarray]]:
+    """A matrix from the vertices to themselves and the skins' points, and each body's triangles."""
+    from scipy.sparse import csr_array, eye_array, vstack
+
+    count, corners = len(layout.rest_positions), layout.skin_corners
+    entries = (layout.skin_weights.ravel(), (np.arange(corners.size) // 4, corners.ravel()))
+    blend: Any = vstack([eye_array(count), csr_array(entries, (len(corners), count))], "csr")
+    rest = blend @ layout.rest_positions
+    owner = layout.body_of_vertex[np.concatenate([np.arange(count), corners[:, 0]])]
+    own, skins = Mesh(layout.rest_positions, layout.tets).surface, layout.skin_triangles + count
+    surfaces = []
+    for body in range(len(layout.body_names)):
+        skin = skins[owner[skins[:, 0]] == body]
+        skin = skin[:, ::-1] if np.linalg.det(rest[skin]).sum() < 0 else skin
+        surfaces.append(skin if len(skin) else own[owner[own[:, 0]] == body])
+    return blend, surfaces
 
 
 def von_mises(stress: np.ndarray) -> np.ndarray:
@@ -185,13 +219,13 @@ def von_mises(stress: np.ndarray) -> np.ndarray:
     return np.sqrt((differences**2 / 2 + 3 * shear**2).sum(axis=-1))
 
 
-def _typical_peak(values: np.ndarray) -> float:
+def _typical_peak(values: np.ndarray, percentile: float) -> float:
     """A few spikes should not wash out the colours of everything else."""
     values = values[values > 0]
-    return float(np.percentile(values, 95)) if values.size else 1.0
+    return float(np.percentile(values, percentile)) if values.size else 1.0
 
 
 def _round_up(value: float) -> float:
-    """The next of 1, 2, 5, 10, 20 and so on."""
+    """The next number that has one significant digit."""
     decade = 10.0 ** np.floor(np.log10(value))
-    return float(next(step * decade for step in (1, 2, 5, 10) if step * decade >= 0.999 * value))
+    return float(f"{np.ceil(0.999 * value / decade) * decade:.0e}")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..geometry import Mesh
+from ..simulator import World, simulate
 from ..simulator.run import Layout, Run
 from ..simulator.storage import Recorder
 
@@ -29,24 +30,26 @@ def as_run(thing: Any) -> Run:
     """A run as it is; a mesh or a world as a run of no steps."""
     if isinstance(thing, Run):
         return thing
+    if isinstance(thing, World):
+        return simulate(thing, frames=0)
     if isinstance(thing, Mesh):
-        zeros = np.zeros(len(thing.vertices), int)
-        layout = Layout(1.0, thing.vertices, thing.tets, zeros + 1.0, zeros, ("mesh",), zeros > 0)
-        return _at_rest(layout)
+        return _at_rest(thing)
     raise TypeError(
         f"Only a Mesh, a World or a Run can be shown, not a {type(thing).__name__}. "
         "load_run reads a run's folder, and load_mesh a mesh's file."
     )
 
 
-def _at_rest(layout: Layout) -> Run:
-    still, no_points = np.zeros_like(layout.rest_positions), np.zeros((0, 3))
+def _at_rest(mesh: Mesh) -> Run:
+    zeros = np.zeros(len(mesh.vertices), int)
+    layout = Layout(1.0, mesh.vertices, mesh.tets, zeros + 1.0, zeros, ("mesh",), zeros > 0)
+    still, no_points = np.zeros_like(mesh.vertices), np.zeros((0, 3))
     frame = {
-        "positions": layout.rest_positions,
+        "positions": mesh.vertices,
         "velocities": still,
         "contact_forces": still,
-        "activations": np.zeros(len(layout.segment_fiber)),
-        "stress": np.zeros((len(layout.tets), 6), np.float32),
+        "activations": np.zeros(0),
+        "stress": np.zeros((len(mesh.tets), 6), np.float32),
         "targets": no_points,
         "tracked": no_points,
         "time": 0.0,

@@ -166,3 +166,11 @@ def test_a_failed_export_keeps_the_old_file(run, tmp_path, monkeypatch):
     with pytest.raises(ValueError, match=r"too large.*\.usdc"):
         export(run, tmp_path / "a.glb", overwrite=True)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_failed_encoder_is_reported(run, tmp_path, monkeypatch):
+    pytest.importorskip("imageio_ffmpeg")
+    monkeypatch.setenv("IMAGEIO_FFMPEG_EXE", sys.executable)  # It knows none of the options.
+    with pytest.raises(OSError, match="ffmpeg could not write"):
+        export(run, tmp_path / "a.mp4", **SMALL)
+    assert not list(tmp_path.iterdir())

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from synthetic_runs import frame, layout, record
 
 from hydrostat.contact.obstacles import Obstacle, Plane
-from hydrostat.geometry import shapes
+from hydrostat.geometry import Mesh, shapes
 from hydrostat.simulator.storage import Recorder
 from hydrostat.viewer import picture, plot
 from hydrostat.viewer.camera import Camera, Shot, view_axes
@@ -124,6 +124,19 @@ def test_the_camera_keeps_the_body_in_view_and_large(scale, velocity):
         pixels = seen[:, :2] / seen[:, 2:]
         assert ((pixels > 0) & (pixels < (200, 100))).all()
         assert np.ptp(pixels, axis=0).max() > 25
+
+
+def test_a_skin_is_shown_in_place_of_its_body_whichever_way_it_winds():
+    bar = layout(obstacles=())
+    ball = shapes.capsule(0.08, 0.8).on_ground(0.02)
+    ball = ball.translated(np.array([0.5, 0.1, 0.1]) - ball.centre)
+    skin = Mesh(bar.rest_positions, bar.tets).with_skin(ball.vertices, ball.surface[:, ::-1]).skin
+    run = record(bar=bar.with_skins([skin]))
+    stage = Stage(changed(run, positions=2 * bar.rest_positions, activations=0.5))
+    volume = np.linalg.det(stage.points(3)[stage.triangles]).sum() / 6
+    assert volume == pytest.approx(8 * ball.volume)
+    np.testing.assert_allclose(stage.activation(3), 0.5)
+    np.testing.assert_allclose(stage.forces(3).sum(axis=0), run.contact_forces[3].sum(axis=0))
 
 
 def test_a_moving_obstacle_moves():

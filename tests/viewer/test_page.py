@@ -1,0 +1,206 @@
+"""The page and the notebook view, in a real browser that has no network."""
+
+import io
+import json
+import os
+import re
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from synthetic_runs import layout, record
+
+from hydrostat.geometry import shapes
+from hydrostat.viewer import export, picture
+from hydrostat.viewer.notebook import register_formatters
+from hydrostat.viewer.page import page as page_source
+
+NAME = '</script><!-- <b id=markup>$data & "é"\u2028'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs Chromium on the PATH")
+    flags = [
+        "--enable-unsafe-swiftshader",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    ]
+    with api.sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=flags)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a thing's page, and checks in the end that it fetched nothing and raised nothing."""
+    page = browser.new_page(viewport={"width": 480, "height": 400}, offline=True)
+    faults = []
+    page.on("console", lambda m: m.type == "error" and faults.append(m.text))
+    page.on("console", lambda m: "INVALID_" in m.text and faults.append(m.text))
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("request", lambda r: r.url.endswith("page.html") or faults.append(r.url))
+
+    def show(thing):
+        page.goto(export(thing, tmp_path / "page.html").as_uri())
+        page.wait_for_selector("#clock:not(:empty)", state="attached")
+        return page
+
+    yield show
+    page.close()
+    assert faults == []
+
+
+def canvas(page):
+    shot = page.locator("#canvas").screenshot(style="header, #hint { display: none }")
+    return np.asarray(Image.open(io.BytesIO(shot)).convert("RGB"), int)
+
+
+def differ(a, b):
+    return a.shape != b.shape or (np.abs(a - b).max(axis=-1) > 20).sum() > 20
+
+
+def test_the_page_plays_scrubs_orbits_and_toggles(show):
+    page = show(record(frames=400))
+    first = canvas(page)
+    page.click("#play")
+    page.wait_for_function("() => document.getElementById('scrub').value > 3")
+    page.click("#play")
+    assert differ(canvas(page), first)
+    page.fill("#scrub", "0")
+    assert not differ(canvas(page), first)
+
+    def orbit():
+        page.mouse.move(200, 150)
+        page.mouse.down()
+        page.mouse.move(260, 170)
+        page.mouse.up()
+
+    before = first
+    for act in (
+        lambda: page.fill("#scrub", "12"),
+        lambda: page.select_option("#field", "stress"),
+        lambda: page.uncheck("#fibers"),
+        lambda: page.uncheck("#targets"),
+        lambda: page.check("#contacts"),
+        lambda: page.check("#glass"),
+        orbit,
+    ):
+        act()
+        assert differ(before, before := canvas(page))
+    assert page.inner_text("#clock") == "loss 0.0769 · 0.300 s · frame 12/400"
+
+
+def test_the_page_and_the_picture_agree_on_where_a_mesh_is(show):
+    mesh = shapes.capsule(0.1, 0.6).rotated("y", 0.5).translated((5, 0, 2))
+    page = show(mesh)
+    page.uncheck("#edges")
+    page.add_style_tag(content="main { flex: none; height: 270px }")
+    drawn, expected = canvas(page), np.asarray(picture(mesh, size=(480, 270)), int)
+    a, b = (image[..., 0] > image[..., 2] + 10 for image in (drawn, expected))
+    assert (a & b).sum() > 0.97 * (a | b).sum()
+
+
+def test_names_stay_text(show, tmp_path):
+    folder = tmp_path / "<i id=markup>"
+    page = show(record(folder, bar=layout(body_names=(NAME,)), parameters={NAME: NAME}))
+    assert page.locator("#markup").count() == 0
+    assert page.title() == folder.name
+    assert page.text_content("#bodies") == NAME
+    assert page.text_content("#parameters") == f"{NAME} = {NAME}"
+
+
+def description(source):
+    return json.loads(re.search(r'application/json">(.*?)</script>', source)[1])
+
+
+def test_a_run_too_long_for_its_page_skips_frames_evenly():
+    data = description(page_source(record(frames=50), max_bytes=10_000))
+    assert data["stride"] > 1
+    assert data["frames"] == [*range(0, 50, data["stride"]), 50]
+
+
+def test_a_caterpillars_page_is_small_even_if_nothing_compresses():
+    run = record(frames=4, bar=layout(cells=(28, 4, 4)))
+    assert len(description(page_source(run, max_bytes=15e6 * 5 / 401))["frames"]) == 5
+
+
+def test_ipython_shows_meshes_and_runs(monkeypatch):
+    ipython = pytest.importorskip("IPython")
+    formatter = ipython.core.formatters.DisplayFormatter()
+    shell = type("Shell", (), {"display_formatter": formatter})
+    monkeypatch.setattr(ipython, "get_ipython", shell)
+    register_formatters()
+    for thing in (record(), shapes.box((1, 1, 1), (1, 1, 1))):
+        shown = formatter.format(thing)[0]
+        assert set(shown) == {"text/plain", "text/html", "image/png"}
+        assert shown["text/html"].count("<") == 2
+
+
+CELLS = [
+    """import hydrostat.viewer, synthetic_runs
+from hydrostat.simulator.progress import progress
+with progress(3) as bar:
+    for _ in range(3):
+        bar.advance(loss=0.5)""",
+    "synthetic_runs.record(frames=40)",
+]
+
+
+@pytest.fixture
+def jupyterlab(tmp_path):
+    """The address of a server on this machine, with a notebook of CELLS open."""
+    pytest.importorskip("jupyterlab")
+    import nbformat
+
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in CELLS])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, tmp_path / "view.ipynb")
+    shutil.copy(Path(__file__).parents[1] / "synthetic_runs.py", tmp_path)
+    folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
+    environment = os.environ | {name: str(tmp_path / "home") for name in folders}
+    environment["PYTHONPATH"] = os.pathsep.join([str(tmp_path), *sys.path])
+    token = secrets.token_hex()
+    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"]
+    command += [f"--IdentityProvider.token={token}", "--LabApp.extension_manager=readonly"]
+    command += ["--LabApp.news_url="]
+    command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
+    with subprocess.Popen(command, cwd=tmp_path, env=environment) as server:
+        try:
+            while not (files := list(tmp_path.glob("home/jpserver-*-open.html"))):
+                assert server.poll() is None
+                time.sleep(0.2)
+            port = re.search(r"127\.0\.0\.1:(\d+)", "".join(f.read_text() for f in files))[1]
+            yield f"http://127.0.0.1:{port}/lab/tree/view.ipynb?token={token}"
+        finally:
+            server.terminate()
+
+
+@pytest.mark.slow
+def test_jupyterlab_shows_progress_and_plays_a_run(browser, jupyterlab, tmp_path):
+    page = browser.new_page(viewport={"width": 1100, "height": 900})
+    page.set_default_timeout(180_000)
+    page.goto(jupyterlab)
+    page.wait_for_selector(".jp-Notebook-ExecutionIndicator[data-status=idle]")
+    for index in range(len(CELLS)):
+        page.click(f".jp-Cell .cm-content >> nth={index}")
+        page.keyboard.press("Control+Enter")
+        page.wait_for_selector(f".jp-InputPrompt:has-text('[{index + 1}]')")
+    page.wait_for_selector(".jp-OutputArea-output:has(progress):has-text('frame 3/3, loss 0.5')")
+    view = page.frame_locator("iframe[title='3D view']")
+    view.locator("#clock:has-text('frame 0/40')").wait_for()
+    first = canvas(view)
+    view.locator("#scrub").fill("10")
+    assert differ(canvas(view), first)
+    view.locator("#play").click()
+    view.locator("#clock:not(:has-text('frame 10/40'))").wait_for()
+    page.screenshot(path=tmp_path / "jupyterlab.png")
+    page.close()
