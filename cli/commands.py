@@ -1,4 +1,4 @@
-"""The commands. Their docstrings are their help pages."""
+"""The commands that make and show runs. Their docstrings are their help pages."""
 
 import contextlib
 import shlex
@@ -7,14 +7,15 @@ import tempfile
 import webbrowser
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from cyclopts import Parameter
 
 from .. import viewer
-from ..simulator.run import Run, RunError
-from ..simulator.storage import DESCRIPTION, load_run
+from ..control import Scene
+from ..simulator import Run, RunError, SolveError, load_run
+from ..simulator.storage import DESCRIPTION
 from .scripts import Build, choose_parameters, find_scene, scene_descriptions
 
 ANIMATION, PLOT = "animation.gif", "plot.png"
@@ -63,16 +64,16 @@ def run_scene(name: str, build: Build, options: RunOptions) -> None:
     stored = before.parameters if options.resume and before and before.frames else None
     arguments, parameters = choose_parameters(build, options.set, stored)
     scene = build(**arguments)
-    if not hasattr(scene, "run"):
+    if not isinstance(scene, Scene):
         raise TypeError(f"build() returned a {type(scene).__name__}; it must return an hs.Scene.")
     for picture in (ANIMATION, PLOT) if options.overwrite else ():
         (out / picture).unlink(missing_ok=True)
-    flags = {"resume": options.resume, "overwrite": options.overwrite}
+    flags: Any = {"resume": options.resume, "overwrite": options.overwrite}
     try:
         result = scene.run(options.frames, out, parameters=parameters, progress=True, **flags)
         _report(result, out)
-    except (Exception, KeyboardInterrupt) as error:
-        if not isinstance(error, RunError) and (kept := _stored(out)) and kept.frames:
+    except (SolveError, KeyboardInterrupt):
+        if (kept := _stored(out)) and kept.frames:
             print(
                 f"{out} holds {kept.frames} frames. `hydrostat view` shows them, "
                 "and --resume continues from them.",
@@ -157,6 +158,3 @@ def export(
     looks = {"size": size, "azimuth": azimuth, "elevation": elevation, "colour": colour}
     given = {name: x for name, x in (looks | {"frame": frame}).items() if x is not None}
     print(f"Wrote {viewer.export(load_run(folder), file, overwrite=overwrite, **given)}.")
-
-
-COMMANDS = {"list": list_scenes, "run": run, "view": view, "export": export}

@@ -15,11 +15,12 @@ EXPLAINED = (ValueError, TypeError, RuntimeError, OSError, ImportError)
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the `hydrostat` command, by default on the process's arguments."""
-    from . import commands
+    from .commands import export, list_scenes, run, view
+    from .meshes import drop, mesh
 
     app = _app("hydrostat", help="Make soft bodies move.")
-    for name, command in commands.COMMANDS.items():
-        app.command(command, name=name, sort_key=list(commands.COMMANDS).index(name))
+    for order, command in enumerate([list_scenes, run, mesh, drop, view, export]):
+        app.command(command, name=command.__name__.removesuffix("_scenes"), sort_key=order)
     _launch(app, arguments)
 
 

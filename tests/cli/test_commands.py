@@ -17,16 +17,16 @@ SCRIPT = '''"""A bar that follows formulas.
 
 More words.
 """
-import synthetic_runs
+import hydrostat as hs, synthetic_runs
 
-class Scene:
+class Scene(hs.Scene):
     def __init__(self, stop):
         self.stop = stop
 
     def run(self, frames, out, progress, **options):
         run = synthetic_runs.record(out, 2 if self.stop else frames or 3, **options)
         if self.stop:
-            raise {"user": KeyboardInterrupt, "solver": RuntimeError("Frame 3 failed.")}[self.stop]
+            raise {"user": KeyboardInterrupt, "solver": hs.SolveError("Frame 3 failed.")}[self.stop]
         return run
 
 def build(friction=0.6, size=(1, 2), label="a", pinned=False, stop=None):

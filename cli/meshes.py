@@ -1,0 +1,115 @@
+"""The commands that take a mesh file."""
+
+import dataclasses
+import json
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from cyclopts import Parameter
+
+from ..contact import Plane
+from ..control import Scene
+from ..geometry import Mesh, MeshWarning, inspect_mesh, load_mesh
+from ..geometry.errors import as_positive, place
+from ..geometry.filling import DEFAULT_RESOLUTION
+from ..materials import StableNeoHookean
+from ..simulator import Body, World
+from .commands import OutputOptions, RunOptions, run_scene
+
+DROP_SIZE = 0.5
+
+
+def mesh(
+    file: Path,
+    /,
+    *,
+    scale: float = 1.0,
+    resolution: int = DEFAULT_RESOLUTION,
+    as_json: Annotated[bool, Parameter(name="--json")] = False,
+) -> None:
+    """Say what is in a mesh file and what was repaired. Fails if it cannot be a body.
+
+    Args:
+        file: A volume mesh, or a closed surface.
+        scale: Multiplies the coordinates to give metres: 0.001 for millimetres.
+        resolution: For a surface, about how many tets fill its longest side.
+        as_json: Print JSON.
+    """
+    report = inspect_mesh(file, scale, resolution=resolution)
+    if as_json:
+        print(json.dumps(dataclasses.asdict(report), indent=2))
+        return
+    rows = {
+        "format": [report.format],
+        "vertices": [report.vertices],
+        "tets": [report.tets],
+        "volume": [f"{report.volume:.6g} m^3"],
+        "size": [_sides(report.extent)],
+        "pieces": [report.pieces],
+        "parts": [f"{name!r}, {count} vertices" for name, count in report.parts.items()],
+        "worst tets": [
+            f"tet {tet.index}, quality {tet.quality:.2g}, at {place(tet.place)}"
+            for tet in report.worst_tets
+        ],
+        "repairs": report.repairs or ["none"],
+        "warnings": report.warnings,
+    }
+    for label, lines in rows.items():
+        for index, line in enumerate(lines):
+            print(f"{'' if index else label:12}{line}")
+
+
+def drop(
+    file: Path,
+    /,
+    *,
+    scale: float | None = None,
+    y_up: bool = False,
+    height: float | None = None,
+    young: float = 1e5,
+    resolution: int = DEFAULT_RESOLUTION,
+    self_contact: Annotated[bool, Parameter(negative="--no-self-contact")] = True,
+    options: OutputOptions | None = None,
+) -> None:
+    """Drop a mesh on the ground, and leave the run, an animation and a plot.
+
+    Args:
+        file: A volume mesh, or a closed surface.
+        scale: Multiplies the coordinates to give metres. By default it is made 0.5 m long.
+        y_up: The mesh was modelled with y as its height.
+        height: The fall, in metres. By default, half the mesh's length.
+        young: Young's modulus, in pascals.
+        resolution: For a surface, about how many tets fill its longest side.
+        self_contact: Keep the surface from passing through itself.
+    """
+
+    def build() -> Scene:
+        solid = _load(file, scale, resolution)
+        solid = solid.y_up_to_z_up() if y_up else solid
+        fall = solid.extent.max() / 2 if height is None else as_positive(height, "--height")
+        print(f"Dropping {len(solid.tets)} tets, {_sides(solid.extent)}, from {fall:.3g} m.")
+        material = StableNeoHookean(young=young, poisson=0.4)
+        body = Body(solid.on_ground(fall), material, name=file.name, self_contact=self_contact)
+        edge = np.median(np.linalg.norm(np.ptp(solid.vertices[solid.edges], axis=1), axis=1))
+        world = World([body], [Plane()], contact_distance=min(1e-3, edge / 5))
+        return Scene(world, frames=80)
+
+    run_scene(file.stem, build, RunOptions(**vars(options or OutputOptions())))
+
+
+def _load(file: Path, scale: float | None, resolution: int) -> Mesh:
+    if scale is not None:
+        return load_mesh(file, scale, resolution=resolution)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*millimetres", MeshWarning)
+        solid = load_mesh(file, resolution=resolution)
+    factor = DROP_SIZE / solid.extent.max()
+    print(f"Scaled by {factor:.4g} to be {DROP_SIZE} m long; --scale sets a true size.")
+    return solid.scaled(factor)
+
+
+def _sides(extent: Iterable[float]) -> str:
+    return " x ".join(f"{side:.4g}" for side in extent) + " m"

@@ -1,0 +1,63 @@
+import json
+
+import meshio
+import numpy as np
+import pytest
+
+from hydrostat import cli, load_run, shapes
+from hydrostat.cli import meshes
+
+
+@pytest.fixture
+def brick(tmp_path):
+    """40 x 10 x 20, as if in millimetres, with one vertex that no tet uses."""
+    box = shapes.box((40, 10, 20), (2, 1, 1))
+    points = np.concatenate([box.vertices, [(1, 1, 1)]])
+    meshio.write_points_cells(tmp_path / "brick.vtu", points, [("tetra", box.tets)])
+    return str(tmp_path / "brick.vtu")
+
+
+def test_mesh_as_json(brick, capsys):
+    cli.main(["mesh", brick, "--scale", "0.001", "--json"])
+    report = json.loads(capsys.readouterr().out)
+    assert (report["vertices"], report["tets"], report["volume"]) == (12, 12, pytest.approx(8e-6))
+
+
+def test_mesh_reports_repairs_and_a_doubtful_size(brick, capsys):
+    cli.main(["mesh", brick])
+    report = capsys.readouterr().out
+    assert "size        40 x 10 x 20 m" in report
+    assert "millimetres" in report
+    assert "repairs     dropped 1 node" in report
+
+
+@pytest.mark.parametrize("command", ["mesh", "drop"])
+def test_a_file_that_is_no_mesh_is_named(command, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "empty.msh").touch()
+    for name in ("empty.msh", "absent.msh"):
+        with pytest.raises(SystemExit, match="1"):
+            cli.main([command, name])
+        assert capsys.readouterr().err.startswith(f"hydrostat: error: {name}")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "extent", "height"),
+    [("", (0.5, 0.125, 0.25), 0.25), ("--scale 0.01 --y-up --height 1", (0.4, 0.2, 0.1), 1)],
+)
+def test_drop_places_the_mesh(brick, monkeypatch, options, extent, height):
+    scenes = []
+    monkeypatch.setattr(meshes, "run_scene", lambda name, build, options: scenes.append(build()))
+    cli.main(["drop", brick, *options.split()])
+    mesh = scenes[0].world.bodies[0].mesh
+    np.testing.assert_allclose([*mesh.extent, mesh.vertices[:, 2].min()], [*extent, height])
+
+
+@pytest.mark.slow
+def test_a_dropped_mesh_comes_to_rest_on_the_ground(brick, tmp_path):
+    cli.main(["drop", brick, "--y-up", "--out", str(tmp_path / "out")])
+    run = load_run(tmp_path / "out")
+    assert 0 < run.positions[-1, :, 2].min() < 1e-3
+    assert np.abs(run.velocities[-1]).max() < 1e-3
+    assert (tmp_path / "out" / "animation.gif").is_file()
