@@ -13,7 +13,6 @@ from .errors import MAX_TETS, MeshError, MeshWarning, as_count, as_positive, pla
 from .filling import DEFAULT_RESOLUTION, tetrahedralise
 from .formats import Contents, read_contents
 from .formats.contents import CORNERS, SOLIDS
-from .measures import signed_volumes
 from .mesh import Mesh
 from .splitting import split_polygons, split_solids
 from .surfaces import welded
@@ -21,6 +20,7 @@ from .topology import drop_unused, group_rows
 
 # A body longer than this many metres was more likely drawn in millimetres.
 LARGEST_LIKELY = 10.0
+_TETS_PER_CELL = {"tetra": 1, "pyramid": 2, "wedge": 3, "hexahedron": 6}
 
 
 def load_mesh(
@@ -64,6 +64,8 @@ def reading(path: str | PathLike[str], scale: float) -> Iterator["MeshFile"]:
 
 @dataclass
 class MeshFile:
+    """Makes a file's contents a solid or a surface, noting repairs and doubts on the way."""
+
     format: str
     contents: Contents
     scale: float
@@ -121,52 +123,45 @@ class MeshFile:
 
     def _from_cells(self) -> Mesh:
         solids, solid_of_cell = self._solids()
-        if (
-            sum(
-                len(cells) * (1 if kind == "tetra" else CORNERS[kind] - 3)
-                for kind, cells in solids.items()
-            )
-            > MAX_TETS
-        ):
+        counts = {kind: len(solids.get(kind, ())) for kind in SOLIDS}
+        if sum(count * _TETS_PER_CELL[kind] for kind, count in counts.items()) > MAX_TETS:
             raise MeshError(f"It is over the limit of {MAX_TETS:,} tets; coarsen it.")
         points, tets, solid_of_tet = split_solids(self.contents.points, solids)
-        self._note(
-            sum(len(cells) for kind, cells in solids.items() if kind != "tetra"),
-            "split {} hexahedra, wedges or pyramids into tets",
-        )
-        if len(np.unique(solid_of_tet)) < sum(map(len, solids.values())):
+        if not np.bincount(solid_of_tet, minlength=sum(counts.values())).all():
             raise MeshError("It has flat cells, with no volume. Remove them or mesh it again.")
         kept = np.bincount(tets.ravel(), minlength=len(points)) > 0
+        parts, regions = self._sets(solid_of_cell, solid_of_tet, kept)
+        tets = (np.cumsum(kept) - 1)[tets]
+        mesh = Mesh(points[kept], tets, parts, regions=regions)
+
+        given = counts["tetra"]
+        self._note(sum(counts.values()) - given, "split {} hexahedra, wedges or pyramids into tets")
         self._note(np.count_nonzero(~kept), "dropped {} nodes that are no tet's corner")
         self._note(
-            np.count_nonzero(
-                signed_volumes(points[tets[solid_of_tet < len(solids.get("tetra", ()))]]) < 0
-            ),
-            "turned {} inverted tets",
+            np.count_nonzero(mesh.tets[:given, 3] != tets[:given, 3]), "turned {} inverted tets"
         )
+        self._check_folds(mesh)
+        return mesh
 
-        # A set of solid cells is a region; any other set keeps those of its nodes that remain.
-        regions, nodes = {}, dict(self.contents.node_sets)
+    def _sets(
+        self, solid_of_cell: np.ndarray, solid_of_tet: np.ndarray, kept: np.ndarray
+    ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """A set of solid cells is a region of tets; any other is a part, of the `kept` nodes."""
+        parts, regions, nodes = {}, {}, dict(self.contents.node_sets)
         for name, members in self.contents.cell_sets.items():
             cells = np.concatenate(members)
-            solid = solid_of_cell[cells]
-            if (solid >= 0).any():
+            if ((solid := solid_of_cell[cells]) >= 0).any():
                 regions[name] = np.flatnonzero(np.isin(solid_of_tet, solid, kind="table"))
             elif len(cells):
                 nodes[name] = [*nodes.get(name, ()), self.contents.nodes_of(cells)]
         index = np.cumsum(kept) - 1
-        parts = {
-            name: index[(used := np.concatenate(members))[kept[used]]]
-            for name, members in nodes.items()
-        }
-        parts = {name: part for name, part in parts.items() if len(part)}
-        self._note(
-            len(nodes.keys() - parts.keys() - regions.keys()),
-            "dropped {} sets that hold no tet's corner",
-        )
-        mesh = Mesh(points[kept], index[tets], parts, regions=regions)
-        self._check_folds(mesh)
-        return mesh
+        for name, members in nodes.items():
+            used = np.concatenate(members)
+            if kept[used].any():
+                parts[name] = index[used[kept[used]]]
+        lost = nodes.keys() - parts.keys() - regions.keys()
+        self._note(len(lost), "dropped {} sets that hold no tet's corner")
+        return parts, regions
 
     def _solids(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
         """The corners of the distinct solid cells by kind, and which each cell is (or -1)."""

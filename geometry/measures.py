@@ -1,5 +1,7 @@
 """Sizes and shapes of tets, given their corners as (m, 4, 3)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .errors import MeshError, concrete
@@ -12,6 +14,14 @@ FLAT = 1e-10
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Dot products along the last axis."""
     return np.einsum("...i,...i->...", a, b)
+
+
+def per_tet(
+    measure: Callable[[np.ndarray], np.ndarray], vertices: np.ndarray, tets: np.ndarray
+) -> np.ndarray:
+    """`measure(vertices[tets])`, in batches that stay in the processor's cache."""
+    batches = np.array_split(tets, 1 + len(tets) // 4096)
+    return np.concatenate([measure(vertices.take(batch, axis=0)) for batch in batches])
 
 
 def signed_volumes(corners: np.ndarray) -> np.ndarray:

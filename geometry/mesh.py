@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from .boxes import bounds, overlapping
 from .errors import MeshError, as_direction, as_indices, as_points, as_vector, listing, place
-from .measures import FLAT, barycentric, qualities, rotation, signed_volumes
+from .measures import FLAT, barycentric, per_tet, qualities, rotation, signed_volumes
 from .skin import Skin
-from .topology import TET_FACES, components, drop_unused, edges_of, group_rows
+from .topology import TET_FACES, components, drop_unused, edges_of, sort_rows
 
 # A point this far out of a tet, as a share of the tet's height, is still on its surface.
 ON_SURFACE = 1e-7
@@ -44,7 +44,7 @@ class Mesh:
         vertices = as_points(vertices, "vertices")
         tets = as_indices(tets, "tets", len(vertices), width=4)
         _check_cells(vertices, tets)
-        volumes = signed_volumes(vertices[tets])
+        volumes = per_tet(signed_volumes, vertices, tets)
         tets[volumes < 0] = tets[volumes < 0][:, [0, 1, 3, 2]]
         in_tets = {name: _members(name, part, len(tets)) for name, part in (regions or {}).items()}
         parts = {name: np.unique(tets[part]) for name, part in in_tets.items()} | dict(parts or {})
@@ -92,35 +92,25 @@ class Mesh:
     @cached_property
     def qualities(self) -> np.ndarray:
         """The shape of each tet, (m,): 1 if regular, 0.66 for a sixth of a cube, 0 if flat."""
-        return _frozen(qualities(self.vertices[self.tets]))
+        return _frozen(per_tet(qualities, self.vertices, self.tets))
 
     @cached_property
     def neighbours(self) -> np.ndarray:
         """The tet across the face opposite each corner, (m, 4); -1 at the surface."""
-        first, group = group_rows(self.tets[:, TET_FACES].reshape(-1, 3))
-        second = np.flatnonzero(first[group] != np.arange(len(group)))
-        if (crowd := np.bincount(group)).max() > 2:
-            sharing = listing("tet", np.flatnonzero(group == crowd.argmax()) // 4)
-            raise MeshError(
-                f"One face belongs to {sharing}, which must overlap. Remove repeated tets, or mesh "
-                "the shape again."
-            )
-        across = np.full(len(group), -1)
-        across[second] = first[group[second]] // 4
-        across[first[group[second]]] = second // 4
+        first, second = self._shared_faces
+        across = np.full(self.tets.size, -1)
+        across[first], across[second] = second // 4, first // 4
         return _frozen(across.reshape(-1, 4))
 
     @cached_property
     def folded(self) -> np.ndarray:
         """The tets that lie on the same side of a face as their neighbour, and so overlap it."""
-        tet, corner = np.nonzero(self.neighbours >= 0)
-        a, b, c = self.tets[tet[:, None], TET_FACES[corner]].T
+        a, b, c = (self.tets.astype(np.int32)[:, corner] for corner in TET_FACES.T)
         # Seen from its two sides, a face's indices wind in opposite senses.
-        sense = np.zeros(self.tets.shape, np.int8)
-        sense[tet, corner] = np.sign(a - b) * np.sign(b - c) * np.sign(c - a)
-        other = self.neighbours[tet, corner]
-        facing = (self.neighbours[other] == tet[:, None]).argmax(axis=1)
-        return _frozen(np.unique(tet[sense[tet, corner] == sense[other, facing]]))
+        rising = ((a < b) ^ (b < c) ^ (c < a)).ravel()
+        first, second = self._shared_faces
+        same = rising[first] == rising[second]
+        return _frozen(np.unique(np.append(first[same], second[same]) // 4))
 
     @cached_property
     def surface(self) -> np.ndarray:
@@ -212,6 +202,18 @@ class Mesh:
         """Raised or lowered until its lowest point is `gap` above z = 0."""
         return self.translated((0, 0, gap - self.vertices[:, 2].min()))
 
+    @cached_property
+    def _shared_faces(self) -> tuple[np.ndarray, np.ndarray]:
+        """The two sides of each inner face, numbered as 4 * tet + opposite corner."""
+        order, repeats = sort_rows(self.tets.astype(np.int32)[:, TET_FACES].reshape(-1, 3))
+        if (crowded := repeats[1:] & repeats[:-1]).any():
+            sharing = listing("tet", np.sort(order[crowded.argmax() - 1 :][:3]) // 4)
+            raise MeshError(
+                f"One face belongs to {sharing}, which must overlap. Remove repeated tets, or mesh "
+                "the shape again."
+            )
+        return order[:-1][repeats[1:]], order[repeats]
+
     def _mapped(self, matrix: np.ndarray, offset: np.ndarray) -> "Mesh":
         vertices = self.vertices @ matrix.T + offset
         return Mesh(vertices, self.tets, self._parts, regions=self._regions, skin=self.skin)
@@ -236,7 +238,7 @@ def _members(name: str, members: ArrayLike, count: int) -> np.ndarray:
 def _check_cells(vertices: np.ndarray, tets: np.ndarray) -> None:
     if not len(tets):
         raise MeshError("A mesh needs at least one tet.")
-    flat = np.flatnonzero(~(np.abs(qualities(vertices[tets])) > FLAT))
+    flat = np.flatnonzero(~(np.abs(per_tet(qualities, vertices, tets)) > FLAT))
     if len(flat):
         raise MeshError(
             f"The mesh has flat tets, with no volume: {listing('tet', flat)}, near "

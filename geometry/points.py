@@ -17,6 +17,7 @@ Rows = list[tuple[int, list[str]]]
 
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,' ]*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _FAILED = re.compile(r"[-+]?(nan|inf)|#(\S+[!?]|N/A)", re.I)
+_UNIT = re.compile(r"[(\[]?([cm]?m|m?s|in|ft|-)?[)\]]?")
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
 
 
@@ -81,7 +82,11 @@ def _select(rows: Rows, columns: Sequence[str | int] | None) -> Rows:
         if all(name in names for name in wanted):
             if twice := [name for name in wanted if names.count(name) > 1]:
                 raise MeshError(f"Two columns are headed {twice[0]!r}; choose by position.")
-            return _cells(rows[k + 1 :], [names.index(str(name)) for name in wanted], len(row))
+            # A row of units may follow.
+            units = k + 1 < len(rows) and all(map(_UNIT.fullmatch, rows[k + 1][1]))
+            return _cells(
+                rows[k + 1 + units :], [names.index(str(name)) for name in wanted], len(row)
+            )
     start = next((k for k, (_, row) in enumerate(rows) if _is_data(row)), len(rows))
     rows = rows[start:]
     filled = sorted({k for _, row in rows for k, cell in enumerate(row) if cell})

@@ -1,5 +1,7 @@
 """Who neighbours whom, in arrays of tets or triangles."""
 
+from itertools import combinations
+
 import numpy as np
 
 # Row k is the face opposite corner k, and points out of a positively oriented tet.
@@ -8,20 +10,36 @@ TET_EDGES = np.array([[0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]])
 TRIANGLE_EDGES = np.array([[0, 1], [1, 2], [2, 0]])
 
 
-def group_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Number the distinct rows of indices, as sets: each group's first row, and each row's group.
+def sort_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """An order that brings equal rows of indices together, and which then repeat the one before.
 
-    Rows are packed into single integers, which sort many times faster than `unique(axis=0)`.
+    Rows are compared as sets. They are packed into single integers, which sort many times faster
+    than `unique(axis=0)` does.
     """
-    rows = np.sort(rows, axis=1).astype(np.int64, copy=False)
-    base = int(rows.max(initial=0)) + 1
-    keys = rows[:, 0]
-    for column in rows.T[1:]:
+    columns = list(rows.T)
+    for i, j in combinations(range(len(columns)), 2):
+        columns[i], columns[j] = (
+            np.minimum(columns[i], columns[j]),
+            np.maximum(columns[i], columns[j]),
+        )
+    base, keys = int(columns[-1].max(initial=0)) + 1, columns[0].astype(np.int64)
+    for column in columns[1:]:
         if (int(keys.max(initial=0)) + 1) * base >= 2**63:
             keys = np.unique(keys, return_inverse=True)[1]
-        keys = keys * base + column
-    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-    return first, group
+        keys *= base
+        keys += column
+    order = np.argsort(keys, kind="stable")
+    keys, repeats = keys[order], np.zeros(len(keys), bool)
+    repeats[1:] = keys[1:] == keys[:-1]
+    return order, repeats
+
+
+def group_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the distinct rows of indices: each group's first row, and each row's group."""
+    order, repeats = sort_rows(rows)
+    group = np.empty_like(order)
+    group[order] = np.cumsum(~repeats) - 1
+    return order[~repeats], group
 
 
 def edges_of(cells: np.ndarray) -> np.ndarray:

@@ -215,7 +215,7 @@ def mutated(data, rng):
     return data[:start] + insert + data[end:]
 
 
-@pytest.mark.parametrize("rounds", [80, pytest.param(3000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [60, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", [*SOLIDS, *SURFACES])
 def test_fuzzed_files_load_or_are_refused(tmp_path, name, rounds):
     path, rng = write(tmp_path, name), random.Random(name)

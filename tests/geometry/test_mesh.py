@@ -44,6 +44,12 @@ def test_faults_are_named(vertices, tets, message):
         Mesh(vertices, tets)
 
 
+def test_three_tets_cannot_share_a_face():
+    mesh = Mesh([*CORNERS, (0, 0, 2), (0, 0, -1)], [(0, 1, 2, k) for k in (3, 4, 5)])
+    with pytest.raises(MeshError, match="One face belongs to tets 0, 1, 2"):
+        _ = mesh.surface
+
+
 def test_a_mesh_cannot_be_changed():
     given = np.array(CORNERS, float)
     mesh = Mesh(given, [(0, 1, 2, 3)])
