@@ -4,6 +4,7 @@ One search covers a tube round the motion: any configuration within `surface.mar
 along it, up to a translation. The tube is convex, so it serves every Newton step that stays in it.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -89,9 +90,13 @@ def _centred(vectors: Positions) -> Positions:
 def _boxes(surface: Surface, start: Positions, end: Positions, padding: Array) -> Array:
     """Each node's box at the start and at the end, as upper bounds on x and -x: (nodes, 12)."""
     bounds = jnp.concatenate([start, -start, end, -end], axis=1) + padding
-    bounds = jnp.concatenate([bounds, jnp.full((1, 12), -jnp.inf)])
-    a, b, c = (bounds[corner] for corner in surface.leaves.T)
-    levels = [jnp.maximum(jnp.maximum(a, b), c)]
+    trees = []
+    for leaves, count, corners in zip(
+        jnp.split(surface.leaves, 4), surface.counts, (1, 3, 2), strict=False
+    ):
+        own = functools.reduce(jnp.maximum, (bounds[leaves[:count, k]] for k in range(corners)))
+        trees.append(jnp.pad(own, ((0, len(leaves) - count), (0, 0)), constant_values=-jnp.inf))
+    levels = [jnp.concatenate([*trees, jnp.full_like(trees[0], -jnp.inf)])]
     while len(levels[0]) > 1:
         a, b, c, d = jnp.unstack(levels[0].reshape(-1, 4, 12), axis=1)
         levels.insert(0, jnp.maximum(jnp.maximum(a, b), jnp.maximum(c, d)))

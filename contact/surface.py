@@ -32,7 +32,8 @@ class Surface(eqx.Module):
     collides: Bool[Array, "owners+1 owners+1"]
     margin: Float[Array, ""]
     """How far vertices may stray from a searched motion before it is searched again."""
-    primitives: int = eqx.field(static=True)
+    counts: tuple[int, int, int] = eqx.field(static=True)
+    """Of the points, the triangles and the edges."""
 
     @property
     def first_leaf(self) -> int:
@@ -93,7 +94,7 @@ def build_surface(
         node_owner=jnp.asarray(np.concatenate(levels).astype(np.int32)),
         collides=jnp.asarray(np.pad(collides, (0, 1), constant_values=True)),
         margin=jnp.asarray(np.float64(margin)),
-        primitives=len(points) + len(triangles) + len(edges),
+        counts=(len(points), len(triangles), len(edges)),
     )
 
 

@@ -17,6 +17,7 @@ from .energies.muscle import Muscles, build_muscles
 from .energies.planes import Planes
 from .energies.tets import Tets, build_tets
 from .linear.matrix import Sparsity
+from .linear.solvers import iteration_budget
 from .model import Drive, Model, Settings
 
 
@@ -51,19 +52,22 @@ class Assembly:
         mesh = self.bodies[body].mesh
         return np.linalg.norm(np.subtract(*mesh.vertices[mesh.surface_edges.T]), axis=1)
 
-    def model(self, settings: Settings, dt: Any, gravity: Any, reach: Any) -> Model:
+    def model(self, settings: Settings, dt: Any, gravity: Any, reach: Any, *, auto: bool) -> Model:
         bodies, counts = self.bodies, tuple(len(body.mesh.tets) for body in self.bodies)
         tets, edges = build_tets(self.rest, self.tets)
         volumes = np.concatenate([body.mesh.volumes for body in bodies])
         shares = np.bincount(self.tets.ravel(), np.repeat(volumes / 4, 4))
         sizes = [(len(body.mesh.vertices), 3) for body in bodies]
         steady = [None if callable(body.forces) else body.forces for body in bodies]
+        sparsity = Sparsity(*map(jnp.asarray, (edges, self.free, self.rest)))
+        budget = iteration_budget(sparsity) if auto and settings.solver == "direct" else 0
         return Model(
             settings=settings,
             dt=jnp.asarray(dt),
             gravity=jnp.asarray(gravity),
             reach=jnp.asarray(reach),
-            sparsity=Sparsity(*map(jnp.asarray, (edges, self.free, self.rest))),
+            sparsity=sparsity,
+            iteration_budget=jnp.asarray(np.int64(budget)) if budget else None,
             tets=tets,
             elasticity=Elasticity(tuple(body.material for body in bodies), counts),
             damping=_optional([body.damping for body in bodies], [(m,) for m in counts]),

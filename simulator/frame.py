@@ -41,7 +41,7 @@ class Room(NamedTuple):
     def for_contacts(cls, model: Model, contacts: int) -> "Room":
         if model.surface is None:
             return cls(0, 0)
-        return cls(contacts, 8 * model.surface.primitives + 16 * contacts)
+        return cls(contacts, 8 * sum(model.surface.counts) + 16 * contacts)
 
 
 class Guess(NamedTuple):

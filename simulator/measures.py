@@ -1,14 +1,24 @@
 """Quantities that follow from a state. All are differentiable, so goals may use them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
+from ..contact import broad_phase
 from .energies.tets import Tensors, contract, entries
+from .frame import Room
 from .problem import build_tissue
 from .state import State
 from .world import World
+
+
+class Stiffness(NamedTuple):
+    """A symmetric matrix of 3x3 blocks; `blocks[e]` is at (i, j) for `edges[e]` = (i, j)."""
+
+    diagonal: Float[Array, "n 3 3"]
+    edges: Int[Array, "E 2"]
+    blocks: Float[Array, "E 3 3"]
 
 
 def stress(world: World, state: State) -> Float[Array, "m 3 3"]:
@@ -29,6 +39,29 @@ def elastic_energy(world: World, state: State) -> Float[Array, " m"]:
     model = world.model
     F = entries(model.tets.deformation(state.positions))
     return model.tets.volumes * model.elasticity.density(F)
+
+
+def force_and_stiffness(world: World, state: State) -> tuple[Array, Stiffness]:
+    """The elastic and muscular force on each vertex, (n, 3), and minus its derivative."""
+    model, vertices = world.model, len(state.positions)
+    tissue, nodes = build_tissue(model, state.activations, None), model.nodes(state)
+    matrix = tissue.stiffness(nodes)
+    blocks = (
+        jnp.asarray(matrix.diagonal)[:vertices],
+        model.sparsity.edges,
+        jnp.asarray(matrix.edges),
+    )
+    return -tissue.gradient(nodes)[:vertices], Stiffness(*blocks)
+
+
+def near_pairs(world: World, state: State) -> Array:
+    """How many point-triangle and edge-edge pairs the broad phase lists for the coming frame."""
+    model, nodes = world.model, world.model.nodes(state)
+    if model.surface is None:
+        return jnp.zeros((), int)
+    motion = jnp.zeros_like(nodes).at[: len(state.positions)].set(model.dt * state.velocities)
+    room = Room.for_contacts(model, model.settings.max_contacts).candidates
+    return broad_phase.search(model.surface, nodes, motion, model.reach, room).pairs.count
 
 
 def contact_force(world: World, state: State, on: Any = 0, by: Any = None) -> Float[Array, " 3"]:

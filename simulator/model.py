@@ -45,6 +45,8 @@ class Model(eqx.Module):
     gravity: Float[Array, " 3"]
     reach: Float[Array, ""]
     sparsity: Sparsity
+    iteration_budget: Int[Array, ""] | None
+    """For conjugate gradients, before a Newton step is left to the direct solver."""
     tets: Tets
     elasticity: Elasticity
     damping: Float[Array, " m"] | None

@@ -44,6 +44,7 @@ class _Search(NamedTuple):
     near: Candidates
     move: Move
     """The move to try next."""
+    budget: Array | None
     shift: Float[Array, ""]
     last_length: Float[Array, ""]
     last: Array
@@ -90,6 +91,7 @@ def minimise(model: Model, problem: Problem, start: Minimum, task: Task) -> Mini
         here=Trial(start.pose, energy, zero + jnp.inf, zero, jnp.ones((), bool)),
         near=start.near,
         move=Move(guess, zero, zero, noise, jnp.array(3)),
+        budget=model.iteration_budget,
         shift=zero,
         last_length=zero + jnp.inf,
         last=jnp.zeros((), bool),
@@ -115,9 +117,11 @@ def _next_move(model: Model, search: _Search, task: Task, noise: Array) -> _Sear
         led = jnp.where(free, 0.0, task.held - x)
         led = jnp.where(jnp.abs(led) > 4 * _EPSILON * jnp.abs(task.held).max(), led, 0.0)
         right -= matrix.times(sparsity, led)
-    step = solvers.solve(model.settings.solver, sparsity, matrix, right, exact=False) + led
+    creep = CREEP_SPEED * model.substep
+    system = model.settings.solver, sparsity, matrix, right
+    step, budget = solvers.newton_step(*system, search.budget, rough=search.last_length > creep)
     solved = jnp.isfinite(step).all()
-    step = jnp.where(solved, step, 0.0)
+    step = jnp.where(solved, step + led, 0.0)
     motion = _past_planes(model, problem, matrix, gradient, x, step)
 
     # While held nodes are on their way the energy may rise, by about what the matrix foresees.
@@ -133,13 +137,14 @@ def _next_move(model: Model, search: _Search, task: Task, noise: Array) -> _Sear
     )
 
     length = jnp.abs(step).max()
-    finest = jnp.minimum(CREEP_SPEED * model.substep, here.gap / 4)
+    finest = jnp.minimum(creep, here.gap / 4)
     small = length * (1 + 10 * shift) < task.tolerance * finest
     at_rounding = (-slope < noise) & (length > search.last_length / 2) & (length < here.gap / 100)
     finite = jnp.isfinite(jnp.where(free, gradient, 0.0)).all()
     return search._replace(
         problem=search.problem.advanced(x, step),
         move=move,
+        budget=budget,
         shift=jnp.where(solved, jnp.where(shift > 0.01, shift / 3, 0.0), _raised(shift)),
         last_length=jnp.where(solved, length, jnp.inf),
         last=solved & ~leading & (small | at_rounding & (shift < 1)),

@@ -17,7 +17,7 @@ from .model import Model, Settings
 from .placement import check_placement
 from .state import State
 
-MAX_TETS = 1_000_000
+MAX_TETS = 300_000
 
 
 @jax.tree_util.register_pytree_node_class
@@ -27,7 +27,8 @@ class World:
     Args:
         dt: The length of a frame, in seconds.
         contact_distance: Surfaces repel each other within this gap, in metres.
-        solver: "direct" factors on the host; "device" uses no host call; "auto" chooses.
+        solver: "direct" factors on the host; "device" uses no host call; "auto" chooses by
+            the hardware, and by the size and shape of the meshes.
         integrator: "implicit_euler", or "bdf2", which is of second order and keeps spin.
         substeps: Steps within a frame, all at the frame's activations.
         friction_passes: Solves per step; each takes its normal forces from the one before.
@@ -78,7 +79,7 @@ class World:
         gravity = number(gravity, "gravity", shapes=((3,),))
         self._assembly: Assembly | None = assembly
         with jax.ensure_compile_time_eval():
-            self.model: Model = assembly.model(settings, dt, gravity, reach)
+            self.model: Model = assembly.model(settings, dt, gravity, reach, auto=solver == "auto")
             check_placement(assembly, reach)
 
     @property

@@ -6,16 +6,22 @@ from jaxtyping import Array
 
 from .matrix import Matrix, Sparsity, Vectors, apply_blocks
 
-_NEWTON_TOLERANCE, _EXACT_TOLERANCE = 1e-4, 1e-12
-
 
 def conjugate_gradient(
-    sparsity: Sparsity, matrix: Matrix, right: Vectors, *, exact: bool
+    sparsity: Sparsity,
+    matrix: Matrix,
+    right: Vectors,
+    *,
+    exact: bool,
+    tolerance: Array | float | None = None,
+    limit: Array | int | None = None,
 ) -> Vectors:
-    """NaN if it does not converge or, for a Newton step, meets negative curvature."""
+    """NaN if it does not converge within `limit` iterations or, unless `exact`, meets negative
+    curvature. The `tolerance` is on the residual, relative to the right-hand side."""
+    tolerance = (1e-12 if exact else 1e-4) if tolerance is None else tolerance
+    limit = 1000 + 3 * right.size if limit is None else limit
     free = sparsity.free[:, None]
     inverse = jnp.where(free[:, None], _inverse(matrix.own_blocks()), 0.0)
-    tolerance = _EXACT_TOLERANCE if exact else _NEWTON_TOLERANCE
     right = jnp.where(free, right, 0.0)
     first = apply_blocks(inverse, right)
     goal = tolerance**2 * jnp.abs(jnp.vdot(right, first))
@@ -37,7 +43,7 @@ def conjugate_gradient(
         )
 
     _, x, _, _, size = lax.while_loop(
-        lambda carry: (jnp.abs(carry[4]) > goal) & (carry[0] < 1000 + 3 * right.size),
+        lambda carry: (jnp.abs(carry[4]) > goal) & (carry[0] < limit),
         iterate,
         (jnp.array(0), jnp.zeros_like(right), right, first, jnp.vdot(right, first)),
     )

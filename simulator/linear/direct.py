@@ -124,6 +124,11 @@ def solve(matrix: list[np.ndarray], right: np.ndarray, *, exact: bool) -> np.nda
     return solution
 
 
+def cost(*sparsity: np.ndarray) -> float:
+    """The operations of one factorisation, with no contacts."""
+    return _layout(_mesh(*(array.tobytes() for array in sparsity)), b"").storage.cost
+
+
 def _entries(mesh: _Mesh, diagonal: np.ndarray, edges: np.ndarray, *pairs: np.ndarray) -> _Entries:
     vertices, blocks = [np.zeros((0, 4), int)], [np.zeros((0, 12, 12))]
     for listed, values, count in zip(pairs[::3], pairs[1::3], pairs[2::3], strict=True):

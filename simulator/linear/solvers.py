@@ -3,7 +3,10 @@
 import functools
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
+from jaxtyping import Array
 
 from . import host_call
 from .conjugate_gradient import conjugate_gradient
@@ -35,6 +38,44 @@ def solve(
         _TARGETS[exact], jax.ShapeDtypeStruct(right.shape, float), vmap_method="expand_dims"
     )
     return call(*jax.tree.leaves((sparsity, matrix)), right)
+
+
+def iteration_budget(sparsity: Sparsity) -> int:
+    """How many iterations of conjugate gradients cost as much as a factorisation; 0 if few.
+
+    Soft, large bodies need fewer than that, and slender or small ones are always factored.
+    """
+    if np.sum(np.asarray(sparsity.free)) < 2000:
+        return 0
+    from . import direct
+
+    # An edge's share of a product takes as long as 700 of a factorisation's operations.
+    budget = direct.cost(*map(np.asarray, jax.tree.leaves(sparsity))) / (700 * len(sparsity.edges))
+    return int(2 * budget) if budget > 60 else 0
+
+
+def newton_step(
+    solver: str,
+    sparsity: Sparsity,
+    matrix: Matrix,
+    right: Vectors,
+    budget: Array | None,
+    rough: Array,
+) -> tuple[Vectors, Array | None]:
+    """As `solve`, but first by conjugate gradients if there is a budget. A failure ends the budget."""
+    if solver == "direct" and budget is None:
+        return solve(solver, sparsity, matrix, right, exact=False), None
+    tolerance = jnp.where(rough, 1e-2, 1e-4)
+    step = conjugate_gradient(
+        sparsity, matrix, right, exact=False, tolerance=tolerance, limit=budget
+    )
+    if budget is None:
+        return step, None
+    return lax.cond(
+        jnp.isfinite(step).all(),
+        lambda: (step, budget),
+        lambda: (solve(solver, sparsity, matrix, right, exact=False), 0 * budget),
+    )
 
 
 def _on_host(arguments: list[np.ndarray], results: list[np.ndarray], *, exact: bool) -> None:
