@@ -17,6 +17,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .. import derivatives
+from ..contact.friction import CREEP_SPEED
 from ..simulator import State, frame
 from ..simulator.frame import Guess, Room, Solution
 from ..simulator.model import Model
@@ -29,8 +30,8 @@ Fields = dict[str, Array]
 
 _MOVING = ("positions", "velocities", "contact_forces", "pair_forces", "history")
 
-# A trial needs its loss, not its last digits: this leaves errors of about a micrometre.
-_TRIAL_TOLERANCE = np.float64(1.0)
+# A trial needs its loss, not its last digits: its last step may be this share of the body's size.
+_TRIAL_STEP = 1e-4
 
 
 class Point(NamedTuple):
@@ -51,6 +52,9 @@ class Objective:
         self.model, self.state, self.goal, self.context = model, state, goal, context
         self.iterations = 0
         """Of the simulator's Newton method, so far."""
+        character = np.asarray(model.sparsity.rest)[np.asarray(model.owner) == 0]
+        creep = CREEP_SPEED * float(model.dt) / model.settings.substeps
+        self._tolerance = np.minimum(_TRIAL_STEP * np.ptp(character, axis=0).max() / creep, 4.0)
         self._slopes: np.ndarray | None = None
         self._rooms = rooms(model)
         self._room: Room = next(self._rooms)
@@ -80,7 +84,7 @@ class Objective:
 
     def _guesses(self, plan: Plan, near: Point | None) -> Iterator[Guess]:
         """The solutions at `near`, moved on as the last Hessian's Z = ds/da foresees."""
-        fresh = no_guess(self.model, self._room)._replace(tolerance=_TRIAL_TOLERANCE)
+        fresh = no_guess(self.model, self._room)._replace(tolerance=self._tolerance)
         if near is None:
             yield from [fresh] * len(plan)
             return

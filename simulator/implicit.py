@@ -68,19 +68,20 @@ class Inputs(NamedTuple):
 
 def differentiable(inputs: Inputs, activations: Activations, found: Vectors, ok: Array) -> Vectors:
     """The minimum that was `found`, with its derivatives. They are NaN unless it is `ok`."""
-    return inputs.nodes(_minimum(inputs, activations, found, ok))
+    return inputs.nodes(_minimum(inputs, activations, found, ok)[0])
 
 
 @jax.custom_jvp
 def _minimum(
     inputs: Inputs, activations: Activations, found: Vectors, ok: Bool[Array, ""]
-) -> Vectors:
-    return found
+) -> tuple[Vectors, tuple[Matrix, Array]]:
+    """With K and A for the rule to solve with, so that a second derivative assembles them once."""
+    return found, inputs.matrices(found, activations)
 
 
-def _minimum_jvp(primals: tuple, tangents: tuple) -> tuple[Vectors, Vectors]:
+def _minimum_jvp(primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
     inputs, activations, _, ok = primals
-    x = derivatives.sealed(_minimum)(*primals)
+    x, (matrix, coupling) = derivatives.sealed(_minimum)(*primals)
     changes, activation_change = jax.tree.map(
         lambda tangent: None if isinstance(tangent, SymbolicZero) else tangent, tangents[:2]
     )
@@ -88,7 +89,6 @@ def _minimum_jvp(primals: tuple, tangents: tuple) -> tuple[Vectors, Vectors]:
     _, residual_change = jax.jvp(
         lambda moving: eqx.combine(moving, still).residual(x, activations), (moving,), (changes,)
     )
-    matrix, coupling = Inputs.matrices(*lax.stop_gradient((inputs, x, activations)))
     solver, sparsity = inputs.model.settings.solver, inputs.model.sparsity
 
     # One flat vector, because JAX cannot transpose a solve that has a constant among its leaves.
@@ -106,7 +106,11 @@ def _minimum_jvp(primals: tuple, tangents: tuple) -> tuple[Vectors, Vectors]:
         return jnp.concatenate([dx, p, r - coupling @ dx])
 
     dx, _, _ = unflatten(lax.custom_linear_solve(product, right, solve, symmetric=True))
-    return x, dx * jnp.where(ok, 1.0, jnp.nan)
+    # A solve's derivatives come from its product alone, so the matrices need none of their own.
+    constant = jax.tree.map(
+        lambda a: SymbolicZero(jax.typeof(a).to_tangent_aval()), (matrix, coupling)
+    )
+    return (x, (matrix, coupling)), (dx * jnp.where(ok, 1.0, jnp.nan), constant)
 
 
 _minimum.defjvp(_minimum_jvp, symbolic_zeros=True)

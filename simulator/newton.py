@@ -1,5 +1,6 @@
 """Newton's method for one `Problem`."""
 
+import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -9,11 +10,13 @@ from jaxtyping import Array, Float
 from ..contact.broad_phase import Candidates
 from ..contact.friction import CREEP_SPEED
 from .energies.planes import PlaneBarrier
+from .energies.tissue import Tissue
 from .line_search import Move, Trial, line_search
 from .linear import solvers
 from .linear.matrix import Matrix, Vectors
 from .model import Model
 from .problem import Pose, Problem
+from .reuse import Kept
 from .status import Status
 
 _EPSILON = float(jnp.finfo(jnp.float64).eps)
@@ -44,6 +47,7 @@ class _Search(NamedTuple):
     near: Candidates
     move: Move
     """The move to try next."""
+    kept: Kept
     budget: Array | None
     shift: Float[Array, ""]
     last_length: Float[Array, ""]
@@ -91,6 +95,7 @@ def minimise(model: Model, problem: Problem, start: Minimum, task: Task) -> Mini
         here=Trial(start.pose, energy, zero + jnp.inf, zero, jnp.ones((), bool)),
         near=start.near,
         move=Move(guess, zero, zero, noise, jnp.array(3)),
+        kept=Kept.nothing(model.sparsity),
         budget=model.iteration_budget,
         shift=zero,
         last_length=zero + jnp.inf,
@@ -110,7 +115,7 @@ def _next_move(model: Model, search: _Search, task: Task, noise: Array) -> _Sear
     x, problem = here.pose.nodes, search.problem.with_touching(here.pose.touching)
     stuck = ~here.accepted & (search.iterations > 0) & (search.move.tries > 0)
     shift = jnp.where(stuck, _raised(search.shift), search.shift)
-    gradient, matrix = problem.gradient(x), problem.stiffness(x, shift)
+    gradient, matrix, kept, forces = _linearise(problem, search.kept, x, shift)
 
     right, led = -gradient, jnp.zeros_like(x)
     if model.paths:
@@ -122,12 +127,14 @@ def _next_move(model: Model, search: _Search, task: Task, noise: Array) -> _Sear
     step, budget = solvers.newton_step(*system, search.budget, rough=search.last_length > creep)
     solved = jnp.isfinite(step).all()
     step = jnp.where(solved, step + led, 0.0)
-    motion = _past_planes(model, problem, matrix, gradient, x, step)
+    motion = step
+    for planes in problem.of_kind(PlaneBarrier):
+        motion = _past_planes(model, planes, matrix, gradient, x, step)
 
     # While held nodes are on their way the energy may rise, by about what the matrix foresees.
     slope, leading = jnp.vdot(gradient, motion), jnp.any(led != 0)
     curvature = jnp.abs(jnp.vdot(motion, matrix.times(sparsity, motion))) if model.paths else 0.0
-    noise += 4 * _EPSILON * (jnp.abs(here.energy) + _sensitivity(problem, x))
+    noise += 4 * _EPSILON * (jnp.abs(here.energy) + jnp.vdot(forces, jnp.abs(x)))
     move = Move(
         motion=motion,
         slope=jnp.where(leading, jnp.abs(slope), 1e-4 * slope),
@@ -137,13 +144,14 @@ def _next_move(model: Model, search: _Search, task: Task, noise: Array) -> _Sear
     )
 
     length = jnp.abs(step).max()
-    finest = jnp.minimum(creep, here.gap / 4)
-    small = length * (1 + 10 * shift) < task.tolerance * finest
+    enough = jnp.minimum(task.tolerance * creep, jnp.minimum(task.tolerance, 1.0) * here.gap / 3)
+    small = length * (1 + 10 * shift) < enough
     at_rounding = (-slope < noise) & (length > search.last_length / 2) & (length < here.gap / 100)
     finite = jnp.isfinite(jnp.where(free, gradient, 0.0)).all()
     return search._replace(
         problem=search.problem.advanced(x, step),
         move=move,
+        kept=kept,
         budget=budget,
         shift=jnp.where(solved, jnp.where(shift > 0.01, shift / 3, 0.0), _raised(shift)),
         last_length=jnp.where(solved, length, jnp.inf),
@@ -157,20 +165,30 @@ def _raised(shift: Array) -> Array:
     return jnp.maximum(4 * shift, 0.1)
 
 
-def _sensitivity(problem: Problem, x: Vectors) -> Array:
-    """The change in the terms' energies, were each coordinate to change by its own size."""
-    return sum((jnp.abs(term.gradient(x) * x).sum() for term in problem.terms), jnp.zeros(()))
+def _linearise(
+    problem: Problem, kept: Kept, x: Vectors, shift: Array
+) -> tuple[Vectors, Matrix, Kept, Vectors]:
+    """The gradient and the matrix; what to keep of it; and the sizes of the forces that cancel."""
+    gradients = [term.gradient(x) for term in problem.terms]
+    total, matrices = functools.reduce(jnp.add, gradients), []
+    for term, gradient in zip(problem.terms, gradients, strict=True):
+        if isinstance(term, Tissue):
+            kept = kept.updated(term, x, gradient, total, shift)
+        matrices.append(kept.matrix if isinstance(term, Tissue) else term.stiffness(x, shift))
+    forces = functools.reduce(jnp.add, map(jnp.abs, gradients))
+    return total, functools.reduce(Matrix.plus, matrices), kept, forces
 
 
 def _past_planes(
-    model: Model, problem: Problem, matrix: Matrix, gradient: Vectors, x: Vectors, step: Vectors
+    model: Model, planes: PlaneBarrier, matrix: Matrix, gradient: Vectors, x: Vectors, step: Vectors
 ) -> Vectors:
     """A plane stops either the vertices that reach it or the whole step, whichever costs less."""
-    for planes in problem.of_kind(PlaneBarrier):
-        deflected, fraction = planes.deflected(x, step), planes.safe_fraction(x, step)
-        gain = jnp.vdot(deflected, gradient + matrix.times(model.sparsity, deflected) / 2)
-        shortened_gain = (fraction - fraction**2 / 2) * jnp.vdot(gradient, step)
-        step = jnp.where(
-            (gain < shortened_gain) & (jnp.vdot(gradient, deflected) < 0), deflected, step
-        )
-    return step
+    fraction = planes.safe_fraction(x, step)
+
+    def choose() -> Vectors:
+        deflected = planes.deflected(x, step)
+        change = jnp.vdot(deflected, gradient + matrix.times(model.sparsity, deflected) / 2)
+        better = change < (fraction - fraction**2 / 2) * jnp.vdot(gradient, step)
+        return jnp.where(better & (jnp.vdot(gradient, deflected) < 0), deflected, step)
+
+    return lax.cond(fraction < 1, choose, lambda: step)
