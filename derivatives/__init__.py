@@ -3,15 +3,35 @@
 One interpreter walks a traced program, and a number system says what each operation does.
 """
 
+from .black_box import NotAnalyticWarning
+from .curves import Frame, curvature, fairness, frenet_frame, gaussian_curvature
+from .extended import extended_hessian, extended_jacobian
+from .higher_order import derivative, partial_derivative, taylor
+from .matrix_form import cauchy_riemann
 from .promotion import custom_promotion, sealed
+from .roots import Root, halley
 from .transforms import directional, hessian, hvp, jacobian, value_gradient_hessian
 
 __all__ = [
+    "Frame",
+    "NotAnalyticWarning",
+    "Root",
+    "cauchy_riemann",
+    "curvature",
     "custom_promotion",
+    "derivative",
     "directional",
+    "extended_hessian",
+    "extended_jacobian",
+    "fairness",
+    "frenet_frame",
+    "gaussian_curvature",
+    "halley",
     "hessian",
     "hvp",
     "jacobian",
+    "partial_derivative",
     "sealed",
+    "taylor",
     "value_gradient_hessian",
 ]

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.extend.core import JaxprEqn
 
-from .accelerated import BILINEAR, Accelerated
+from .accelerated import BILINEAR, RULES, Accelerated
 from .interpreter import evaluate
 from .parts import Number, dense, difference, operation, times, total
 
@@ -188,3 +188,11 @@ IDENTITIES: dict[str, Callable[..., Any]] = {
     "polynomial": lambda x, *terms: reduce(lambda high, low: high * x + low, terms[::-1], 0 * x),
     "rsqrt": lambda x: 1 / lax.sqrt(x),
 }
+
+# The nonlinear operations whose complex value is right only to O(h^2).
+FIRST_ORDER_ONLY = {"custom_linear_solve", *RULES}.difference(
+    BILINEAR,
+    FUNCTIONS,
+    IDENTITIES,
+    ["abs", "atan2", "custom_promotion", "div", "integer_pow", "pow"],
+)

@@ -33,6 +33,16 @@ def real_array(value: Any) -> Array:
     return array
 
 
+def real_scalar(value: Any) -> Array:
+    array = real_array(value)
+    if array.ndim:
+        raise ValueError(
+            f"The variable must be a scalar, but it has shape {array.shape}. Use `jax.vmap` for "
+            "many points, and `jacobian`, `partial_derivative` or `taylor` for several variables."
+        )
+    return array
+
+
 def check_step(step: float | None) -> None:
     if step is not None and not isinstance(step, Tracer) and not 0 < step < math.inf:
         raise ValueError(
@@ -46,7 +56,7 @@ def direction_leaves(x: Any, direction: Any) -> list[Part]:
     def spread(change: Any, subtree: Any) -> list[Part]:
         if change is None:
             return [None] * len(jax.tree.leaves(subtree))
-        if not jax.tree.structure(subtree) == jax.tree.structure(0):
+        if jax.tree.structure(subtree) != jax.tree.structure(0):
             raise ValueError("The direction must have the structure of x, or None in its place.")
         value = real_array(subtree)
         if jnp.shape(change) != value.shape or jnp.iscomplexobj(change):
@@ -78,18 +88,23 @@ def perturb(system: System, f: Function, x: Any, parts: Sequence[Part]) -> tuple
     )
 
 
-def choose_step(x: Any, parts: Sequence[Part], order: int = 1) -> Array:
-    """A power of two that moves no entry by more than its own rounding error, or that of 1.
+def negligible_change(x: Array, order: int = 1) -> Array:
+    """The rounding error of each entry, or that of 1 if less; zero counts as very small.
 
-    The truncation error is then far below rounding. A floor keeps h^order from underflowing.
+    A step of this size leaves no truncation error. A floor keeps h^order from underflowing.
     """
-    steps = []
-    for leaf, part in zip(jax.tree.leaves(x), parts, strict=True):
-        if part is not None:
-            limits = jnp.finfo(part.dtype)
-            scale = jnp.where(leaf == 0, limits.eps, jnp.minimum(abs(leaf), 1))
-            reach = jnp.maximum(limits.eps * scale, (limits.tiny / limits.eps) ** (1 / order))
-            steps.append(jnp.min(reach / abs(part), initial=limits.max))
+    limits = jnp.finfo(x.dtype)
+    scale = jnp.where(x == 0, limits.eps, jnp.minimum(abs(lax.stop_gradient(x)), 1))
+    return jnp.maximum(limits.eps * scale, (limits.tiny / limits.eps) ** (1 / order))
+
+
+def choose_step(x: Any, parts: Sequence[Part], order: int = 1) -> Array:
+    """A power of two, which scales without rounding, that changes every entry negligibly."""
+    steps = [
+        jnp.min(negligible_change(jnp.asarray(leaf), order) / abs(part), initial=1)
+        for leaf, part in zip(jax.tree.leaves(x), parts, strict=True)
+        if part is not None
+    ]
     smallest = lax.stop_gradient(jnp.min(jnp.array(steps))) if steps else jnp.ones(())
     return jnp.ldexp(jnp.ones_like(smallest), jnp.frexp(smallest)[1] - 1)
 
