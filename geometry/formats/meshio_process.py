@@ -26,6 +26,10 @@ def limit(seconds: int, memory: int) -> None:
 def convert(module: str, copy: str, original: str, result: str) -> None:
     import meshio
     import numpy as np
+    from meshio._mesh import topological_dimension
+
+    # meshio 5.3 reads these cells, but then fails to look up their dimension.
+    topological_dimension.update(wedge15=3, pyramid13=3)
 
     class Xdmf(io.BytesIO):
         """The cleaned text at the original's path, beside which its HDF5 files lie."""

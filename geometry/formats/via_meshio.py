@@ -59,12 +59,12 @@ def read(form: str, data: bytes, path: Path) -> Contents:
         script = Path(__file__).with_name("meshio_process.py")
         arguments = form, copy, path.resolve(), result, seconds, memory
         status, said = run_script(script, *arguments, folder=path.parent)
+        # meshio may say this and carry on without the cells.
+        if "cannot handle" in said:
+            raise MeshError("It has cells of an unsupported type, such as voxels; make them tets.")
         if status:
             cause = said.replace(str(copy), "it")[:200] if status > 0 else "reading it does not end"
             raise MeshError(f"It is truncated, damaged or not valid {form} ({cause}).")
-        # Where meshio skips cells, it says so and carries on.
-        if skipped := re.search(r"cannot handle \((type \d+)", said):
-            raise MeshError(f"It has cells of the unsupported {skipped[1]}; convert them to tets.")
         with np.load(result) as stored:
             return _contents(*(stored[name] for name in stored.files))
 

@@ -132,6 +132,16 @@ def test_vega_sets_become_parts(tmp_path):
     assert load_mesh(write(tmp_path, "box.veg")).part_tets("first").tolist() == [0, 1, 2]
 
 
+def test_vtk_cells_are_read_or_refused_but_never_skipped(tmp_path):
+    head = "# vtk DataFile Version 3.0\n\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 13 double\n"
+    head += "0 0 0 1 0 0 1 1 0 0 1 0 0 0 1" + " 0.1" * 24
+    pyramid = f"{head}\nCELLS 1 14\n{lines([[13, *range(13)]])}CELL_TYPES 1\n27\n"
+    assert load_text(tmp_path, "a.vtk", pyramid).volume == pytest.approx(1 / 3)
+    voxel = f"{head}\nCELLS 2 14\n4 0 1 2 4\n{lines([[8, *range(8)]])}CELL_TYPES 2\n10 11\n"
+    with pytest.raises(MeshError, match="unsupported type"):
+        load_text(tmp_path, "a.vtk", voxel)
+
+
 HUGE = str(10**11)
 
 
