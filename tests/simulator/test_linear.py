@@ -1,0 +1,177 @@
+import functools
+
+import jax
+import numpy as np
+import pytest
+
+import hydrostat as hs
+from hydrostat.simulator.linear import ordering, solvers
+from hydrostat.simulator.linear.banded import Band
+from hydrostat.simulator.linear.matrix import Matrix, PairBlocks, Sparsity
+from hydrostat.simulator.linear.supernodal import Panels
+
+BAR, CUBE = hs.shapes.box((4, 1, 1), (8, 2, 2)), hs.shapes.box((1, 1, 1), 5)
+TWO_BARS = hs.Mesh(
+    np.vstack([BAR.vertices, BAR.vertices + 2]), np.vstack([BAR.tets, BAR.tets + len(BAR.vertices)])
+)
+each_solver = pytest.mark.parametrize("solver", ["direct", "device"])
+
+
+def system(mesh, seed=0, *, contacts=0, held=0.0, shift=0.0):
+    """A random matrix on the mesh's edges, definite unless `shift` lowers it."""
+    rng, count = np.random.default_rng(seed), len(mesh.vertices)
+    edges = np.sort(mesh.edges, axis=1).astype(np.int32)
+    own = rng.normal(size=(count, 3, 3))
+    factors = rng.normal(size=(16, 12, 2)) * (np.arange(16) < contacts)[:, None, None]
+    vertices = np.array([rng.choice(count, 4, replace=False) for _ in factors], np.int32)
+    pairs = PairBlocks(vertices, factors @ factors.mT, np.int32(contacts))
+    matrix = Matrix(
+        own @ own.mT + (16 - shift) * np.eye(3), rng.normal(size=(len(edges), 3, 3)), (pairs,)
+    )
+    return Sparsity(edges, rng.random(count) >= held, mesh.vertices), matrix
+
+
+def dense(sparsity, matrix):
+    count, (i, j) = len(sparsity.free), sparsity.edges.T
+    blocks = np.zeros((count, count, 3, 3))
+    blocks[range(count), range(count)] = matrix.diagonal
+    blocks[i, j], blocks[j, i] = matrix.edges, matrix.edges.mT
+    for pairs in matrix.pairs:
+        for vertices, block in zip(pairs.vertices, pairs.blocks, strict=True):
+            blocks[np.ix_(vertices, vertices)] += block.reshape(4, 3, 4, 3).swapaxes(1, 2)
+    return blocks.swapaxes(1, 2).reshape(3 * count, 3 * count)
+
+
+def expected(sparsity, matrix, right):
+    free, sides = np.repeat(sparsity.free, 3), right.reshape(-1, sparsity.rest.size)
+    solution = np.zeros_like(sides)
+    solution[:, free] = np.linalg.solve(dense(sparsity, matrix)[free][:, free], sides.T[free]).T
+    return solution.reshape(right.shape)
+
+
+def loads(mesh, *batch):
+    return np.random.default_rng(9).normal(size=(*batch, *mesh.vertices.shape))
+
+
+@functools.cache
+def compiled(solver, exact=True, *in_axes):
+    """The solver, under one `vmap` for each of `in_axes`."""
+    solve = functools.partial(solvers.solve, solver, exact=exact)
+    return jax.jit(functools.reduce(jax.vmap, in_axes, solve))
+
+
+def assert_solves(solve, problem, right, tolerance=1e-10):
+    np.testing.assert_allclose(solve(*problem, right), expected(*problem, right), atol=tolerance)
+
+
+def test_products_and_diagonal_blocks():
+    (sparsity, matrix), x = system(BAR, contacts=9), loads(BAR)
+    full = dense(sparsity, matrix)
+    product = jax.jit(Matrix.times)(matrix, sparsity, x)
+    np.testing.assert_allclose(product.ravel(), full @ x.ravel(), atol=1e-12)
+    own = np.einsum("aiaj->aij", full.reshape(*x.shape, *x.shape))
+    np.testing.assert_allclose(jax.jit(Matrix.own_blocks)(matrix), own, atol=1e-12)
+
+
+@each_solver
+@pytest.mark.parametrize("mesh", [BAR, TWO_BARS], ids=["one piece", "two pieces"])
+@pytest.mark.parametrize("contacts", [0, 1, 16])
+@pytest.mark.parametrize("held", [0.0, 0.3, 0.95, 1.0])
+def test_solutions_match_dense_ones(solver, mesh, contacts, held):
+    assert_solves(compiled(solver), system(mesh, contacts=contacts, held=held), loads(mesh))
+
+
+@each_solver
+def test_a_newton_step_is_near_the_solution(solver):
+    assert_solves(compiled(solver, False), system(BAR, contacts=5), loads(BAR), 1e-3)
+
+
+@each_solver
+def test_no_load_gives_no_motion(solver):
+    np.testing.assert_array_equal(compiled(solver)(*system(BAR), 0 * loads(BAR)), 0)
+
+
+@each_solver
+@pytest.mark.parametrize("shift", [8.0, 10.0])
+def test_an_indefinite_matrix_is_solved_for_derivatives_but_is_no_newton_step(solver, shift):
+    problem = system(BAR, contacts=5, held=0.1, shift=shift)
+    free = np.repeat(problem[0].free, 3)
+    assert np.linalg.eigvalsh(dense(*problem)[free][:, free])[0] < 0
+    assert_solves(compiled(solver), problem, loads(BAR), 1e-8)
+    assert np.isnan(compiled(solver, False)(*problem, loads(BAR))).any()
+
+
+@each_solver
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("factor", [0.0, np.nan], ids=["singular", "nan"])
+def test_a_matrix_with_no_solution_gives_nan(solver, exact, factor):
+    sparsity, matrix = system(BAR)
+    matrix = matrix._replace(diagonal=factor * matrix.diagonal, edges=factor * matrix.edges)
+    assert np.isnan(compiled(solver, exact)(sparsity, matrix, loads(BAR))).any()
+
+
+def test_a_remembered_factor_serves_only_its_own_matrix():
+    sparsity, matrix = system(BAR, contacts=5)
+    (pairs,) = matrix.pairs
+    for changed in [
+        matrix,
+        matrix._replace(diagonal=matrix.diagonal * (1 + 1e-6)),
+        matrix._replace(edges=matrix.edges * (1 + 1e-6)),
+        matrix._replace(pairs=(pairs._replace(blocks=2 * pairs.blocks),)),
+        matrix._replace(pairs=(pairs._replace(vertices=pairs.vertices[::-1]),)),
+        matrix,
+    ]:
+        assert_solves(compiled("direct"), (sparsity, changed), loads(BAR), 1e-13)
+
+
+@each_solver
+@pytest.mark.parametrize("sides", [3, 40])
+def test_many_right_hand_sides(solver, sides):
+    solve = compiled(solver, True, (None, None, 0))
+    assert_solves(solve, system(BAR, contacts=5, held=0.1), loads(BAR, sides))
+
+
+@each_solver
+@pytest.mark.parametrize("matrices_outside", [False, True])
+def test_a_batch_of_matrices_by_a_batch_of_right_hand_sides(solver, matrices_outside):
+    sparsity, right = system(BAR, held=0.1)[0], loads(BAR, 2)
+    matrices = [system(BAR, seed, contacts=4 * seed)[1] for seed in range(3)]
+    axes = [(None, None, 0), (None, 0, None)][:: 1 if matrices_outside else -1]
+    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *matrices)
+    found = compiled(solver, True, *axes)(sparsity, stacked, right)
+    each = [expected(sparsity, matrix, right) for matrix in matrices]
+    np.testing.assert_allclose(found, np.stack(each, 0 if matrices_outside else 1), atol=1e-10)
+
+
+@pytest.mark.parametrize("kind", ["band", "panels"])
+@pytest.mark.parametrize("mesh", [CUBE, TWO_BARS], ids=["cube", "two pieces"])
+@pytest.mark.parametrize("sides", [1, 20])
+def test_each_factorisation(kind, mesh, sides):
+    full, count = dense(*system(mesh, contacts=12)), len(mesh.vertices)
+    groups = ordering.dissection(ordering.graph_of(mesh.edges, count), mesh.vertices)
+    order = np.concatenate(groups) if kind == "panels" else np.arange(count)
+    assert sorted(order) == list(range(count))
+    blocks = full.reshape(count, 3, count, 3).swapaxes(1, 2)[np.ix_(order, order)]
+    links = np.argwhere(np.tril(blocks.any(axis=(2, 3))))
+    if kind == "panels":
+        plan = Panels(np.array([len(group) for group in groups]), links)
+    else:
+        plan = Band(count, np.ptp(links, axis=1).max())
+    storage = np.zeros(plan.size)
+    storage[plan.places(*links.T)] = blocks[*links.T]
+    right = np.random.default_rng(0).normal(size=(3 * count, sides))
+    solution = plan.factor(storage.copy()).solve(right.copy())
+    np.testing.assert_allclose(
+        blocks.swapaxes(1, 2).reshape(full.shape) @ solution, right, atol=1e-11
+    )
+    with pytest.raises(np.linalg.LinAlgError):
+        plan.factor(-storage)
+
+
+def test_a_compact_body_in_contact_is_solved_by_panels(monkeypatch):
+    mesh, used, factor = hs.shapes.ball(1, 10), [], Panels.factor
+    monkeypatch.setattr(Panels, "factor", lambda *given: used.append(1) or factor(*given))
+    (sparsity, matrix), right = system(mesh, contacts=16, held=0.05), loads(mesh)
+    residual = jax.jit(Matrix.times)(matrix, sparsity, compiled("direct")(sparsity, matrix, right))
+    assert used
+    np.testing.assert_allclose(residual[sparsity.free], right[sparsity.free], atol=1e-11)
