@@ -43,6 +43,12 @@ def test_no_public_collision_is_missed(public_results):
     assert (found[collides] < 1).all()
 
 
+def test_the_public_queries_are_seldom_cut_short(public_results):
+    found, collides = public_results
+    print("CUT", np.mean(found[~collides] < 1))  # MEASURE
+    assert np.mean(found[~collides] < 1) < 0.15
+
+
 def touching_pairs(kind, rng, count, spread):
     """Pairs on a lattice that share a point exactly; often a corner, a side or a whole line."""
     points = rng.integers(-spread, spread + 1, (count, 4, 3)).astype(float)
