@@ -6,7 +6,17 @@ from . import _settings  # noqa: F401  (first, before anything makes an array)
 from . import contact, derivatives, materials, viewer
 from .cli import run_script as main
 from .contact import Obstacle, Plane
-from .control import Controller, Goal, Keyframes, Scene, animate, goals, optimizers
+from .control import (
+    Controller,
+    Estimate,
+    Goal,
+    KalmanFilter,
+    Keyframes,
+    Scene,
+    animate,
+    goals,
+    optimizers,
+)
 from .geometry import (
     Mesh,
     MeshError,
@@ -36,8 +46,10 @@ from .viewer import export, picture, plot
 __all__ = [
     "Body",
     "Controller",
+    "Estimate",
     "Fiber",
     "Goal",
+    "KalmanFilter",
     "Keyframes",
     "Mesh",
     "MeshError",

@@ -3,7 +3,18 @@
 from . import goals, optimizers
 from .animation import Controller, animate
 from .goal import Goal
+from .kalman import Estimate, KalmanFilter
 from .scene import Scene
 from .targets import Keyframes
 
-__all__ = ["Controller", "Goal", "Keyframes", "Scene", "animate", "goals", "optimizers"]
+__all__ = [
+    "Controller",
+    "Estimate",
+    "Goal",
+    "KalmanFilter",
+    "Keyframes",
+    "Scene",
+    "animate",
+    "goals",
+    "optimizers",
+]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hydrostat.control.kalman import Estimate, KalmanFilter
+from hydrostat import Estimate, KalmanFilter
 
 START = Estimate(np.array([1.0, -2.0]), np.array([[0.5, 0.2], [0.2, 0.3]]))
 
