@@ -85,5 +85,6 @@ def _checked(start: ArrayLike, end: ArrayLike) -> tuple[Array, Array]:
 def _one_pair(start: Array, end: Array, edge_edge: Array) -> Array:
     """A near miss is safe. A hit stops with a tenth of the gap left, as a solver would want."""
     start, motion = (jnp.stack([points] * 2, axis=-1) for points in (start, end - start))
-    bold, wary = safe_fractions(start, motion, jnp.tile(edge_edge, 2), kept=jnp.array([1e-6, 0.1]))
+    kept = jnp.array([1e-12, 0.1])
+    bold, wary = safe_fractions(start, motion, jnp.tile(edge_edge, 2), kept=kept)
     return jnp.where(bold == 1, 1.0, wary)

@@ -1,11 +1,15 @@
-"""Goals, and the optimisers that find the muscle activations which reach them."""
+"""Goals, phases, and the optimisers that find the muscle activations which reach them."""
 
-from . import goals, optimizers
-from .animation import Controller, animate
+from . import events, goals, optimizers
+from .animation import animate
+from .controller import Controller
 from .goal import Goal
+from .jump import jump
 from .kalman import Estimate, KalmanFilter
+from .phases import Phase
+from .probes import Probe
 from .scene import Scene
-from .targets import Keyframes
+from .targets import Keyframes, Path
 
 __all__ = [
     "Controller",
@@ -13,8 +17,13 @@ __all__ = [
     "Goal",
     "KalmanFilter",
     "Keyframes",
+    "Path",
+    "Phase",
+    "Probe",
     "Scene",
     "animate",
+    "events",
     "goals",
+    "jump",
     "optimizers",
 ]

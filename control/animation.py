@@ -1,80 +1,22 @@
 """`animate`: frame by frame, the activations that best reach a goal."""
 
+from collections.abc import Sequence
 from typing import Any, Unpack
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from ..materials.numbers import count
-from ..simulator import Run, SolveError, State, World, frame
+from ..simulator import Run, State, World
 from ..simulator.recording import Advance, Folder, Options, record, traced_text
-from ..simulator.status import Status, failure
-from ..simulator.stepping import solve_plainly
-from .goal import Goal, Loss, as_goal
-from .objective import Objective, Point
+from .controller import Controller
+from .goal import Goal, Loss
 from .optimizers import Optimizer, resolve
-from .program import Program
-
-
-class Controller:
-    """Solves one frame at a time. `animate` is a loop round it."""
-
-    def __init__(
-        self, world: World, goal: Loss, *, optimizer: str | Optimizer = "newton", horizon: int = 1
-    ) -> None:
-        if not world.num_activations:
-            raise ValueError("This world has no muscles to solve for; give a body some fibers.")
-        self.world, self.goal, self.optimizer = world, as_goal(goal), resolve(optimizer)
-        self.horizon = count(horizon, "horizon")
-        state = world.initial_state()
-        self.program = Program.of(
-            lambda before, after, a, _: self.goal(before, after, a),
-            state,
-            state,
-            state.activations,
-            None,
-        )
-        self._markers = Program.of(lambda state: _markers(self.goal, state), state)
-
-    def start(self, state: State, plan: Any = None) -> tuple[Objective, Point]:
-        """The objective from `state`, and its value at a plan: the last activations, by default."""
-        plan = np.broadcast_to(
-            state.activations if plan is None else plan, (self.horizon, self.world.num_activations)
-        )
-        objective = Objective(self.world.model, state, self.program, None)
-        point = objective.evaluate(np.array(plan))
-        if point.status != Status.CONVERGED:
-            raise failure(point.status, state.time)
-        if not np.isfinite(point.loss):
-            raise SolveError(
-                f"The goal is {point.loss} (NaN or infinite) at t = {state.time:.6g} s."
-            )
-        return objective, point
-
-    def advance(self, state: State, plan: Any = None) -> Advance:
-        """The next frame, with notes on how it was reached."""
-        model, (objective, point) = self.world.model, self.start(state, plan)
-        iterates = [point, *self.optimizer.descend(objective, point)]
-        point = iterates[-1]
-        # Solved once more as `step` would, so that the activations alone give these very bits.
-        solution = solve_plainly(model, state, point.plan[0])
-        after = frame.outcome(model, state, point.plan[0], None, solution)
-        notes = {
-            "plan": np.concatenate([point.plan[1:], point.plan[-1:]]),
-            "stats.loss": point.loss,
-            "stats.iterations": len(iterates) - 1,
-            "stats.step_iterations": objective.iterations + int(solution.iterations),
-        }
-        return Advance(after, solution, notes | self.markers(after))
-
-    def markers(self, state: State) -> dict[str, Any]:
-        return _run(self._markers, state)
+from .phases import Phase, as_phases
 
 
 def animate(
     world: World,
-    goal: Loss,
+    goal: Loss | Sequence[Phase],
     frames: int,
     *,
     optimizer: str | Optimizer = "newton",
@@ -84,33 +26,80 @@ def animate(
 ) -> Run:
     """Each frame, minimise `goal(before, after, activations)` over activations in [-1, 1].
 
-    `optimizer` is "newton", "lbfgs", "gradient", or one of `hydrostat.optimizers` with settings of
-    your own. A `horizon` of k minimises the goal's mean over the next k frames, and takes the
-    first. `out` and the other options are those of `simulate`.
+    `goal` may also be a list of phases. `optimizer` is "newton", "lbfgs", "gradient", or one of
+    `hydrostat.optimizers` with settings of your own. A `horizon` of k minimises the goal's mean
+    over the next k frames, and takes the first. `out` and the rest are as for `simulate`.
     """
-    controller = Controller(world, goal, optimizer=optimizer, horizon=horizon)
-    state = world.initial_state()
-    first = {"plan": np.zeros((horizon, world.num_activations)), "stats.step_iterations": 0}
+    director = _Director(world, as_phases(goal), resolve(optimizer), horizon)
+    first = {"plan": np.zeros((horizon, world.num_activations))}
+    first |= {"stats.step_iterations": 0, "stats.phase": 0}
     return record(
         world,
         count(frames, "frames", 0),
-        lambda _, state, last: controller.advance(state, last["plan"]),
+        director.advance,
         out,
-        first_notes=first | jax.device_get(controller.markers(state)),
-        target_names=tuple(name for name, _ in controller.goal.markers),
-        identity=(
-            traced_text(controller.goal, state, state, state.activations),
-            repr(controller.optimizer),
-        ),
+        first_notes=first | director.markers(world.initial_state()),
+        target_names=tuple(name for name, _ in director.labels),
+        identity=director.identity(),
+        catch_up=director.catch_up,
         **options,
     )
 
 
-def _markers(goal: Goal, state: State) -> dict[str, Any]:
-    markers = jnp.array([marker(state) for _, marker in goal.markers]).reshape(-1, 2, 3)
-    return {"targets": markers[:, 0], "tracked": markers[:, 1]}
+class _Director:
+    """Keeps a controller on the goal of the current phase."""
+
+    def __init__(
+        self, world: World, phases: Sequence[Phase], optimizer: Optimizer, horizon: int
+    ) -> None:
+        self._world, self._phases, self._optimizer = world, phases, optimizer
+        self._horizon, state = horizon, world.initial_state()
+        self._samples = [phase.goal_from(state) for phase in phases]
+        self.labels = list(dict.fromkeys(label for g in self._samples for label in _labels(g)))
+        self._begin(0, state)
+
+    def advance(self, _: int, state: State, last: dict[str, Any]) -> Advance:
+        phase, has_next = self._phases[self._index], self._index + 1 < len(self._phases)
+        if has_next and self._before and phase.is_over(self._start, self._before, state):
+            self._begin(self._index + 1, state)
+        after, solution, notes = self._controller.advance(state, last["plan"])
+        self._before = state
+        return Advance(after, solution, notes | self.markers(after) | {"stats.phase": self._index})
+
+    def catch_up(self, run: Run) -> None:
+        """Carry on from the end of a stored run."""
+        if run.frames:
+            phases = run.stats["phase"]
+            self._begin(int(phases[-1]), run.state(int(np.argmax(phases == phases[-1]))))
+            self._before = run.state(-2)
+
+    def markers(self, state: State) -> dict[str, Any]:
+        """Those of other phases are NaN."""
+        own = dict(
+            zip(_labels(self._controller.goal), self._controller.markers(state), strict=True)
+        )
+        nowhere = np.full((2, 3), np.nan)
+        markers = np.reshape([own.get(label, nowhere) for label in self.labels], (-1, 2, 3))
+        return {"targets": markers[:, 0], "tracked": markers[:, 1]}
+
+    def identity(self) -> Any:
+        """What a resumed run must share with the stored one."""
+        state = self._world.initial_state()
+        goals = [traced_text(goal, state, state, state.activations) for goal in self._samples]
+        ends = [str(getattr(phase.until, "__name__", phase.until)) for phase in self._phases]
+        return goals, ends, repr(self._optimizer)
+
+    def _begin(self, index: int, start: State) -> None:
+        self._index, self._start, self._before = index, start, None
+        self._controller = Controller(
+            self._world,
+            self._phases[index].goal_from(start),
+            optimizer=self._optimizer,
+            horizon=self._horizon,
+        )
 
 
-@jax.jit
-def _run(program: Program, *arguments: Any) -> Any:
-    return program(*arguments)
+def _labels(goal: Goal) -> list[tuple[str, int]]:
+    """Each marker's name, and how many before it have the same."""
+    names = [name for name, _ in goal.markers]
+    return [(name, names[:index].count(name)) for index, name in enumerate(names)]

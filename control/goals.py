@@ -1,53 +1,220 @@
 """Ready goals. Each is the square of a miss, scaled so that weights carry between scenes.
 
-A loss of 1 is a miss of a hundredth of the body's size, or a rate that builds up such a miss in
-one frame, or every muscle at full strength. A goal is about a `body` (itself, its name or its
-number), a `part` of it, or a `point` in it. A target is a constant, a JAX function of the time at
-the frame's end, or keyframes as `{time: value}`. `axes` such as "xy" leaves the others free.
+A loss of 1 is a miss of a hundredth (of the body's size, of a radian, of its inertia or area), or
+a rate that builds up such a miss in one frame, or every muscle at full strength.
+
+- `body`, `part` and `point` say what a goal is about, as for a `Probe`.
+- A target is a constant, a JAX function of the time, or keyframes as `{time: value}`.
+- `axes` such as "xy" leaves the other coordinates free.
+- `settle` asks for a miss to die away over that many seconds, and not at once.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Unpack
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
+from .. import derivatives
+from ..geometry.errors import as_direction
 from ..materials.numbers import non_negative
 from ..simulator import State, World
 from .goal import Goal, Marker
-from .probes import probe
-from .targets import coordinates, vector_over_time
+from .probes import Probe, Where, sole
+from .rotations import rotation_matrix
+from .targets import Path, coordinates, over_time, vector_over_time
 
-_MISS = 0.01
+__all__ = [
+    "acceleration",
+    "angular_momentum_rate",
+    "angular_velocity",
+    "balance",
+    "base_area_rate",
+    "effort",
+    "elastic_energy_rate",
+    "inertia_rate",
+    "orientation",
+    "path",
+    "pose",
+    "position",
+    "rate_limit",
+    "relative_position",
+    "velocity",
+]
+
+_MISS, _STANDARD_GRAVITY = 0.01, 9.81
+_Measure = Callable[[State], Array]
 
 
 def position(
-    world: World, target: Any, *, axes: str = "xyz", name: str | None = None, **where: Any
+    world: World,
+    target: Any,
+    *,
+    axes: str = "xyz",
+    settle: Any = 0.0,
+    name: str | None = None,
+    **where: Unpack[Where],
 ) -> Goal:
-    """The centre of mass, or the point, is at the target."""
-    at, chosen = probe(world, **where), coordinates(axes)
+    """The centre of mass, or the point, is at the target. `name` labels it in the viewer."""
+    at, chosen = Probe(world, **where), coordinates(axes)
     wanted = vector_over_time(target, axes, "A position's target")
-
-    def loss(before: State, after: State, activations: Array) -> Array:
-        return _squared(at.mean(after.positions)[chosen] - wanted(after.time), _MISS * at.size)
-
-    def marker(state: State) -> Marker:
-        return Marker(
-            jnp.full(3, jnp.nan).at[chosen].set(wanted(state.time)), at.mean(state.positions)
-        )
-
-    return Goal(loss, ((at.name if name is None else name, marker),))
+    goal = _level(lambda s: at.position(s)[chosen] - wanted(s.time), at.size, settle)
+    return _marked(goal, at, name, chosen, lambda state: wanted(state.time))
 
 
-def velocity(world: World, target: Any, *, axes: str = "xyz", **where: Any) -> Goal:
+def relative_position(
+    world: World,
+    target: Any,
+    *,
+    to: Probe,
+    axes: str = "xyz",
+    settle: Any = 0.0,
+    **where: Unpack[Where],
+) -> Goal:
+    """The place lies at the target's offset from the probe `to`, along the world's axes."""
+    if not isinstance(to, Probe):
+        raise TypeError(f"`to` must be a Probe, such as hs.Probe(world, part=...), not {to!r}.")
+    at, chosen = Probe(world, **where), coordinates(axes)
+    wanted = vector_over_time(target, axes, "A relative position's target")
+
+    def miss(state: State) -> Array:
+        return (at.position(state) - to.position(state))[chosen] - wanted(state.time)
+
+    return _level(miss, at.size, settle)
+
+
+def velocity(world: World, target: Any, *, axes: str = "xyz", **where: Unpack[Where]) -> Goal:
     """The centre of mass, or the point, moves at the target velocity."""
-    at, chosen = probe(world, **where), coordinates(axes)
+    at, chosen = Probe(world, **where), coordinates(axes)
     wanted = vector_over_time(target, axes, "A velocity's target")
+    return _level(lambda s: at.velocity(s)[chosen] - wanted(s.time), at.size / world.dt)
 
-    def loss(before: State, after: State, activations: Array) -> Array:
-        miss = at.mean(after.velocities)[chosen] - wanted(after.time)
-        return _squared(miss * world.dt, _MISS * at.size)
 
-    return Goal(loss)
+def acceleration(world: World, target: Any, *, axes: str = "xyz", **where: Unpack[Where]) -> Goal:
+    """Its velocity changes at the target rate. A target of gravity asks for free flight."""
+    at, chosen = Probe(world, **where), coordinates(axes)
+    wanted = vector_over_time(target, axes, "An acceleration's target")
+    return _rate(lambda state: at.velocity(state)[chosen], wanted, at.size / world.dt)
+
+
+def orientation(
+    world: World,
+    target: Any = (0, 0, 0),
+    *,
+    axes: str = "xyz",
+    settle: Any = 0.0,
+    **where: Unpack[Where],
+) -> Goal:
+    """It is turned from its rest pose by a rotation vector or matrix.
+
+    `axes` are the body's own, so "z" keeps it upright and leaves its heading free.
+    """
+    at, chosen = Probe(world, **where), coordinates(axes)
+    wanted = over_time(target, "An orientation's target", (3,), (3, 3))
+
+    def miss(state: State) -> Array:
+        turn = wanted(state.time)
+        turn = turn if turn.ndim == 2 else rotation_matrix(turn)
+        return (at.rotation(state) - turn)[:, chosen]
+
+    return _level(miss, min(len(chosen), 2) ** 0.5, settle)
+
+
+def angular_velocity(
+    world: World, target: Any, *, axes: str = "xyz", **where: Unpack[Where]
+) -> Goal:
+    """It spins at the target, in radians a second."""
+    at, chosen = Probe(world, **where), coordinates(axes)
+    wanted = vector_over_time(target, axes, "An angular velocity's target")
+    return _level(lambda s: at.angular_velocity(s)[chosen] - wanted(s.time), 1 / world.dt)
+
+
+def angular_momentum_rate(
+    world: World, target: Any, *, axes: str = "xyz", **where: Unpack[Where]
+) -> Goal:
+    """Its angular momentum changes at the target rate: a torque, in N m."""
+    at, chosen = Probe(world, **where), coordinates(axes)
+    wanted = vector_over_time(target, axes, "An angular momentum's target rate")
+    moment = jnp.trace(at.inertia(world.initial_state())) / 3
+    return _rate(lambda state: at.angular_momentum(state)[chosen], wanted, moment / world.dt)
+
+
+def inertia_rate(world: World, target: Any, *, axis: Any, **where: Unpack[Where]) -> Goal:
+    """Its moment of inertia about an axis changes at the target rate, in kg m^2/s."""
+    at, axis = Probe(world, **where), as_direction(axis, "axis")
+
+    def moment(state: State) -> Array:
+        return axis @ at.inertia(state) @ axis
+
+    wanted = over_time(target, "An inertia's target rate", ())
+    return _rate(moment, wanted, moment(world.initial_state()))
+
+
+def elastic_energy_rate(world: World, target: Any, **where: Unpack[Where]) -> Goal:
+    """It stores energy at the target rate, in watts. The unit would lift it by its size."""
+    at, wanted = Probe(world, **where), over_time(target, "An energy's target rate", ())
+    return _rate(at.elastic_energy, wanted, at.mass * _STANDARD_GRAVITY * at.size)
+
+
+def base_area_rate(
+    world: World, target: Any, *, up: Any = (0, 0, 1), **where: Unpack[Where]
+) -> Goal:
+    """The area of its base, seen along `up`, changes at the target rate, in m^2/s."""
+    at, wanted = Probe(world, **where), over_time(target, "An area's target rate", ())
+    return _rate(lambda s: at.base_area(s, up), wanted, at.base_area(world.initial_state(), up))
+
+
+def pose(world: World, target: Any = None, *, settle: Any = 0.0, **where: Unpack[Where]) -> Goal:
+    """It has the shape of these positions (n, 3), however placed; by default, its rest shape."""
+    at = Probe(world, **where)
+    wanted = over_time(at.rest if target is None else target, "A pose's target", at.rest.shape)
+    return _level(lambda state: at.distortion(state, wanted(state.time)), at.size, settle)
+
+
+def balance(
+    world: World, *, support: Probe | None = None, settle: Any = 0.15, **where: Unpack[Where]
+) -> Goal:
+    """The centre of mass is straight above the support's; by default, the body's sole."""
+    body = where.get("body", 0)
+    support = support or Probe(world, body, sole(world, body))
+    return relative_position(world, (0, 0), to=support, axes="xy", settle=settle, **where)
+
+
+def path(
+    world: World,
+    curve: Any,
+    progress: Any,
+    *,
+    axes: str = "xyz",
+    pace: Any = 1.0,
+    forward: Any = None,
+    settle: Any = 0.0,
+    name: str | None = None,
+    **where: Unpack[Where],
+) -> Goal:
+    """It is at `curve(progress)`. The curve is a JAX function, or the points of a `Path`.
+
+    The miss is taken in the curve's Frenet frame, where `pace` weights its part along the tangent.
+    `forward` is a direction in the rest pose that should point along the tangent too.
+    """
+    at, chosen = Probe(world, **where), coordinates(axes)
+    curve, pace = curve if callable(curve) else Path(curve), non_negative(pace, "pace")
+    travelled = over_time(progress, "A path's progress", ())
+    wanted = vector_over_time(lambda time: curve(travelled(time)), axes, "A path's curve")
+    forward = None if forward is None else as_direction(forward, "forward")
+
+    def miss(state: State) -> Array:
+        frame = derivatives.frenet_frame(curve, travelled(state.time))
+        away = jnp.zeros(3).at[chosen].set(at.position(state)[chosen] - wanted(state.time))
+        misses = jnp.array([pace**0.5 * frame.tangent, frame.normal, frame.binormal]) @ away
+        # Held in the world's axes, because the normal flips at an inflection.
+        misses = misses @ jnp.array(frame)
+        if forward is None:
+            return misses
+        return jnp.append(misses, at.size * (at.rotation(state) @ forward - frame.tangent)[chosen])
+
+    return _marked(_level(miss, at.size, settle), at, name, chosen, lambda s: wanted(s.time))
 
 
 def effort() -> Goal:
@@ -68,5 +235,26 @@ def rate_limit(limit: Any = 0.0) -> Goal:
     return Goal(loss)
 
 
-def _squared(miss: Array, unit: Any) -> Array:
-    return jnp.sum((miss / unit) ** 2)
+def _level(miss: _Measure, unit: Any, settle: Any = 0.0) -> Goal:
+    settle = non_negative(settle, "settle")
+
+    def loss(before: State, after: State, activations: Array) -> Array:
+        allowed = settle / (settle + after.time - before.time) * miss(before)
+        return jnp.sum(((miss(after) - allowed) / (_MISS * unit)) ** 2)
+
+    return Goal(loss)
+
+
+def _rate(measure: _Measure, wanted: Callable[[Array], Array], unit: Any) -> Goal:
+    def loss(before: State, after: State, activations: Array) -> Array:
+        miss = measure(after) - measure(before) - (after.time - before.time) * wanted(after.time)
+        return jnp.sum((miss / (_MISS * unit)) ** 2)
+
+    return Goal(loss)
+
+
+def _marked(goal: Goal, at: Probe, name: str | None, chosen: np.ndarray, wanted: _Measure) -> Goal:
+    def marker(state: State) -> Marker:
+        return Marker(jnp.full(3, jnp.nan).at[chosen].set(wanted(state)), at.position(state))
+
+    return Goal(goal.loss, ((at.name if name is None else name, marker),))

@@ -21,9 +21,9 @@ from ..contact.friction import CREEP_SPEED
 from ..simulator import State, frame
 from ..simulator.frame import Guess, Room, Solution
 from ..simulator.model import Model
+from ..simulator.program import Program
 from ..simulator.status import Status
 from ..simulator.stepping import no_guess, rooms
-from .program import Program
 
 Plan = Float[np.ndarray, "horizon M"]
 Fields = dict[str, Array]
@@ -46,10 +46,10 @@ class Point(NamedTuple):
 
 
 class Objective:
-    """From one state. `goal` takes (before, after, activations, context) and returns a scalar."""
+    """From one state. `goal` takes (before, after, activations) and returns a scalar."""
 
-    def __init__(self, model: Model, state: State, goal: Program, context: Any) -> None:
-        self.model, self.state, self.goal, self.context = model, state, goal, context
+    def __init__(self, model: Model, state: State, goal: Program) -> None:
+        self.model, self.state, self.goal = model, state, goal
         self.iterations = 0
         """Of the simulator's Newton method, so far."""
         character = np.asarray(model.sparsity.rest)[np.asarray(model.owner) == 0]
@@ -60,7 +60,8 @@ class Objective:
         self._room: Room = next(self._rooms)
         names = [field.name for field in dataclasses.fields(State)]
         read = {name for name, reads in zip(2 * names, goal.reads(), strict=False) if reads}
-        self._fields = tuple(name for name in _MOVING if name in read or name == "positions")
+        # Positions and velocities cost next to nothing, and most goals then share one program.
+        self._fields = _MOVING[:2] + tuple(name for name in _MOVING[2:] if name in read)
 
     def evaluate(self, plan: Plan, near: Point | None = None) -> Point:
         """Solve the plan's frames, starting from the solutions at a point `near` it."""
@@ -78,7 +79,7 @@ class Objective:
             point.solutions.append(solution)
             state = frame.outcome(self.model, state, activations, None, solution.trimmed())
             point.states.append(state)
-        loss = _loss(self.goal, self.context, self.state, point.states, plan)
+        loss = _loss(self.goal, self.state, point.states, plan)
         solutions = [solution.trimmed(*point.solutions) for solution in point.solutions]
         return point._replace(loss=float(loss), solutions=solutions)
 
@@ -106,14 +107,14 @@ class Objective:
         weights, _ = self._goal_gradient(point)
         curvature, slopes = _curvature(self.model, self.state, point.plan, point.solutions, weights)
         self._slopes = np.asarray(slopes["positions"])
-        frames = self.goal, self.context, self.state, point.states, point.plan
+        frames = self.goal, self.state, point.states, point.plan
         gradient, hessian = _goal_hessian(*frames, slopes)
         size = point.plan.size
         hessian = (np.asarray(hessian) + np.asarray(curvature)).reshape(size, size)
         return np.asarray(gradient).ravel(), (hessian + hessian.T) / 2
 
     def _goal_gradient(self, point: Point) -> tuple[Fields, Array]:
-        frames = self.goal, self.context, self.state, point.states, point.plan
+        frames = self.goal, self.state, point.states, point.plan
         return _goal_gradient(*frames, self._fields)
 
 
@@ -121,25 +122,24 @@ def _stacked(trees: list[Any]) -> Any:
     return jax.tree.map(lambda *arrays: jnp.stack(arrays), *trees)
 
 
-def _total(goal: Program, context: Any, first: State, states: State, plan: Array) -> Array:
+def _total(goal: Program, first: State, states: State, plan: Array) -> Array:
     """The mean of the goal over the frames, for `states` stacked along an axis."""
 
     def one(before: State, pair: tuple[State, Array]) -> tuple[State, Array]:
         after = pair[0].replace(activations=pair[1])
-        return after, goal(before, after, pair[1], context)
+        return after, goal(before, after, pair[1])
 
     return frame.scan(one, first, (states, plan))[1].mean()
 
 
 @jax.jit
-def _loss(goal: Program, context: Any, first: State, states: list[State], plan: Array) -> Array:
-    return _total(goal, context, first, _stacked(states), plan)
+def _loss(goal: Program, first: State, states: list[State], plan: Array) -> Array:
+    return _total(goal, first, _stacked(states), plan)
 
 
 @functools.partial(jax.jit, static_argnames="names")
 def _goal_gradient(
     goal: Program,
-    context: Any,
     first: State,
     states: list[State],
     plan: Array,
@@ -148,20 +148,20 @@ def _goal_gradient(
     stacked = _stacked(states)
 
     def loss(fields: Fields, plan: Array) -> Array:
-        return _total(goal, context, first, stacked.replace(**fields), plan)
+        return _total(goal, first, stacked.replace(**fields), plan)
 
     return jax.grad(loss, (0, 1))({name: getattr(stacked, name) for name in names}, plan)
 
 
 @jax.jit
 def _goal_hessian(
-    goal: Program, context: Any, first: State, states: list[State], plan: Array, slopes: Fields
+    goal: Program, first: State, states: list[State], plan: Array, slopes: Fields
 ) -> tuple[Array, Array]:
     stacked = _stacked(states)
 
     def loss(change: Array) -> Array:
         moved = {n: getattr(stacked, n) + jnp.tensordot(z, change) for n, z in slopes.items()}
-        return _total(goal, context, first, stacked.replace(**moved), plan + change)
+        return _total(goal, first, stacked.replace(**moved), plan + change)
 
     return derivatives.value_gradient_hessian(loss)(jnp.zeros_like(plan))[1:]
 

@@ -29,6 +29,16 @@ class Scene:
             raise ValueError("A scene has a goal or given activations, not both.")
         count(self.frames, "frames")
 
+    @staticmethod
+    def tets(resolution: str | int, **named: int) -> int:
+        """The number of tets that a scene's `resolution` stands for: one of these, or a number."""
+        if resolution not in named and not str(resolution).isdecimal():
+            raise ValueError(
+                f"resolution must be {', '.join(map(repr, named))} or a number of tets, "
+                f"not {resolution!r}."
+            )
+        return named.get(str(resolution)) or count(int(resolution), "resolution")
+
     def run(self, frames: int | None = None, out: Folder = None, **options: Unpack[Options]) -> Run:
         """Solve the scene, or its first `frames`. The options are those of `simulate`."""
         frames = self.frames if frames is None else frames

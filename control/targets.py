@@ -1,4 +1,4 @@
-"""Targets: constants, functions of the time, or keyframes."""
+"""Targets: constants, functions of the time, keyframes and paths."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -36,6 +36,41 @@ class Keyframes:
             return values[k] + s * rise
         bend = (1 - s) * (span * slopes[k] - rise) - s * (span * slopes[k + 1] - rise)
         return values[k] + s * rise + s * (1 - s) * bend
+
+
+class Path:
+    """A smooth curve through points (k, 3) or (k, 2), as a JAX function of the distance along it.
+
+    Beyond its ends it runs straight on.
+    """
+
+    def __init__(self, points: Any) -> None:
+        from scipy.interpolate import CubicSpline
+
+        points = number(points, "A path's points", shapes=None)
+        if points.ndim != 2 or points.shape[1] not in (2, 3) or len(points) < 2:
+            raise ValueError(f"A path needs two or more points (x, y, z), not {points.shape}.")
+        points = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+        if not np.all(np.diff(chords := _travelled(points)) > 0):
+            raise ValueError("A path repeats a point; to wait there, hold its progress instead.")
+        # The same number of pieces for any points, so that moving them compiles nothing.
+        fine = CubicSpline(chords, points)(np.linspace(0, chords[-1], 4097))
+        distances = _travelled(fine)[::16]
+        spline, self.length = CubicSpline(distances, fine[::16]), float(distances[-1])
+        lines = [
+            [np.zeros(3), np.zeros(3), spline(end, 1), spline(end)] for end in (0, self.length)
+        ]
+        self._starts = np.append(0.0, distances)
+        self._pieces = np.concatenate([lines[:1], spline.c.swapaxes(0, 1), lines[1:]])
+
+    def __call__(self, distance: Any) -> Array:
+        k = jnp.sum(self._starts[1:] <= distance)
+        (a, b, c, d), s = jnp.asarray(self._pieces)[k], distance - jnp.asarray(self._starts)[k]
+        return ((a * s + b) * s + c) * s + d
+
+
+def _travelled(points: np.ndarray) -> np.ndarray:
+    return np.append(0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1)))
 
 
 def over_time(target: Any, name: str, *shapes: tuple[int, ...]) -> Callable[[Array], Array]:

@@ -11,9 +11,10 @@ import hydrostat as hs
 LENGTH, RADIUS, PARTS = 1.0, 0.09, 5
 
 
-def caterpillar(stiffness: float = 1.0, self_contact: bool = True) -> hs.Body:
+def caterpillar(tets: int = 2600, stiffness: float = 1.0, self_contact: bool = True) -> hs.Body:
     """Seven plump segments, with four muscles along them and a ring of muscle in each."""
-    round_body = hs.shapes.capsule(RADIUS, LENGTH, cells=(28, 4), profile=_segments)
+    fineness = int(np.ceil(np.cbrt(tets / 336)))
+    round_body = hs.shapes.capsule(RADIUS, LENGTH, (14 * fineness, 2 * fineness), profile=_segments)
     x, y, z = (round_body.vertices - round_body.centre).T
     belly = 0.6 * RADIUS * np.tanh(z / (0.6 * RADIUS))
     mesh = hs.Mesh(np.c_[x + LENGTH / 2, y, np.where(z < 0, belly, z)], round_body.tets).on_ground()
@@ -21,7 +22,7 @@ def caterpillar(stiffness: float = 1.0, self_contact: bool = True) -> hs.Body:
     muscle = {"radius": 0.05, "strength": 25e3, "offset": 0.75}
     fibers = [
         *hs.layouts.longitudinal(
-            core, count=4, segments=5, phase=1 / 8, span=(0.05, 0.95), **muscle
+            core, count=4, segments=5, phase=np.pi / 4, span=(0.05, 0.95), **muscle
         ),
         *hs.layouts.circular(core, count=7, segments=6, span=(1 / 14, 13 / 14), **muscle),
     ]
@@ -34,37 +35,41 @@ def _segments(along: np.ndarray) -> np.ndarray:
     return head * (0.74 + 0.26 * np.abs(np.sin(7 * np.pi * along)))
 
 
+def parts(mesh: hs.Mesh) -> list[np.ndarray]:
+    """Masks of equal lengths of the body, from the tail to the head."""
+    x = mesh.vertices[:, 0]
+    part_of_vertex = np.minimum((x - x.min()) / LENGTH * PARTS, PARTS - 1).astype(int)
+    return [part_of_vertex == index for index in range(PARTS)]
+
+
+def travel(time: float, index: int) -> jnp.ndarray:
+    """How far a part has gone, at unit speed. A pause passes from tail to head once a second."""
+    wave = jnp.sin(2 * jnp.pi * (time - index / PARTS)) / (2 * jnp.pi)
+    ramp = jnp.minimum(time, 1)
+    return ramp**2 / 2 + (time - ramp) + ramp * wave
+
+
 def build(
     friction: float = 0.6,
     speed: float = 0.08,
-    effort: float = 3.0,
-    smoothness: float = 5.0,
     stiffness: float = 1.0,
     self_contact: bool = True,
     resolution: str = "default",
 ) -> hs.Scene:
-    if resolution not in ("default", "paper"):  # The default already has the paper's size.
-        raise ValueError(f"resolution must be 'default' or 'paper', not {resolution!r}.")
-    body = caterpillar(stiffness, self_contact)
+    tets = hs.Scene.tets(resolution, default=2600, paper=2600)
+    body = caterpillar(tets, stiffness, self_contact)
     world = hs.World([body], [hs.Plane(friction=friction, name="ground")])
-    x = body.mesh.vertices[:, 0]
-    part_of_vertex = np.minimum((x - x.min()) / LENGTH * PARTS, PARTS - 1).astype(int)
 
-    def follow_wave(index: int) -> hs.Goal:
-        part = part_of_vertex == index
-        start = np.average(body.mesh.vertices[part], 0, np.asarray(world.masses)[part])
+    def follow(index: int, part: np.ndarray) -> hs.Goal:
+        x, y, _ = hs.Probe(world, part=part).position(world.initial_state())
 
         def target(time: float) -> jnp.ndarray:
-            # Once a second each part rests, and the rest passes from the tail to the head.
-            wave = jnp.sin(2 * jnp.pi * (time - index / PARTS)) / (2 * jnp.pi)
-            ramp = jnp.minimum(time, 1)
-            travel = ramp**2 / 2 + (time - ramp) + ramp * wave
-            return jnp.array([start[0] + speed * travel, start[1]])
+            return jnp.array([x + speed * travel(time, index), y])
 
         return hs.goals.position(world, target, part=part, axes="xy", name=f"part {index + 1}")
 
-    ease = effort * hs.goals.effort() + smoothness * hs.goals.rate_limit()
-    goal = ease + sum(follow_wave(index) for index in range(PARTS))
+    ease = 3 * hs.goals.effort() + 5 * hs.goals.rate_limit()
+    goal = ease + sum(map(follow, range(PARTS), parts(body.mesh)))
     return hs.Scene(world, goal, frames=320)
 
 

@@ -19,6 +19,7 @@ from .energies.tets import Tets, build_tets
 from .linear.matrix import Sparsity
 from .linear.solvers import iteration_budget
 from .model import Drive, Model, Settings
+from .program import Program
 
 
 class Assembly:
@@ -172,7 +173,7 @@ def _shell(thing: Body | Plane | Obstacle) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _spread(values: Sequence[Any], shapes: Sequence[tuple[int, ...]]) -> Array:
-    """Each value broadcast to its shape, end to end; by NumPy if it can be, which compiles nothing."""
+    """Each value broadcast to its shape, end to end; if possible by NumPy, to compile nothing."""
     xp: Any = jnp if is_traced(values) else np
     parts = [xp.broadcast_to(xp.asarray(v, float), s) for v, s in zip(values, shapes, strict=True)]
     return jnp.asarray(xp.concatenate(parts))
@@ -188,4 +189,4 @@ def _drive(nodes: np.ndarray, function: Callable[[Any], Any], name: str) -> Driv
     if not callable(function):
         raise TypeError(f"The {name} must be a function of time, not {type(function).__name__}.")
     number(function(jnp.zeros(())), f"The {name} at time 0", shapes=((3,), (len(nodes), 3)))
-    return Drive(jnp.asarray(nodes.astype(np.int32)), function)
+    return Drive(jnp.asarray(nodes.astype(np.int32)), Program.of(function, np.zeros(())))

@@ -1,4 +1,4 @@
-"""One frame in two halves: `solve` finds the minima, and `outcome` makes them a differentiable State.
+"""One frame in two halves: `solve` finds the minima, and `outcome` differentiates them.
 
 A frame has `substeps` stages, and each stage `friction_passes` minima. The controller calls the
 halves apart, so that it can differentiate a solution without solving for it again.

@@ -4,9 +4,6 @@ Its N *nodes* are the n vertices of the bodies and then those of the mesh obstac
 are the bodies and then all obstacles.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
@@ -17,6 +14,7 @@ from .energies.muscle import Muscles
 from .energies.planes import Planes
 from .energies.tets import Tets
 from .linear.matrix import Sparsity, Vectors
+from .program import Program
 from .state import State
 
 
@@ -24,7 +22,7 @@ class Drive(eqx.Module):
     """A vector on some nodes, given as a function of time."""
 
     nodes: Int[Array, " k"]
-    function: Callable[[Any], Any] = eqx.field(static=True)
+    function: Program
 
 
 class Settings(eqx.Module):

@@ -76,8 +76,8 @@ def _check_reach(assembly: Assembly, reach: float) -> None:
     edges = [np.median(assembly.edge_lengths(k)) for k in range(len(assembly.bodies))]
     if reach > 0.505 * (edge := min(edges)):
         warnings.warn(
-            f"contact_distance={reach:g} m is large for {assembly.names[np.argmin(edges)]!r}, whose "
-            f"edges are about {edge:.2g} m long: it will hover, and its contacts will be slow and "
-            f"soft. Try World(..., contact_distance={edge / 10:.1g}).",
+            f"contact_distance={reach:g} m is large for {assembly.names[np.argmin(edges)]!r}, "
+            f"whose edges are about {edge:.2g} m long: it will hover, and its contacts will be "
+            f"slow and soft. Try World(..., contact_distance={edge / 10:.1g}).",
             stacklevel=4,
         )

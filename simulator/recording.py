@@ -69,11 +69,11 @@ def simulate(
         after = frame.outcome(model, state, rows[index], None, solution)
         return Advance(after, solution, {"stats.iterations": solution.iterations})
 
-    def check_earlier(run: Run) -> None:
+    def catch_up(run: Run) -> None:
         if not all(map(np.array_equal, run.activations, rows)):
             raise RunError(f"The run in {out} cannot be resumed: it has other activations.")
 
-    return record(world, frames, advance, out, check_earlier=check_earlier, **options)
+    return record(world, frames, advance, out, catch_up=catch_up, **options)
 
 
 def record(
@@ -85,17 +85,19 @@ def record(
     first_notes: Mapping[str, Any] | None = None,
     target_names: tuple[str, ...] = (),
     identity: Any = None,
-    check_earlier: Callable[[Run], None] = lambda _: None,
+    catch_up: Callable[[Run], None] = lambda _: None,
     resume: bool = False,
     overwrite: bool = False,
     parameters: Mapping[str, Any] | None = None,
     progress: bool | None = None,
 ) -> Run:
-    """Store `advance(index, state, last frame)` for each frame. A resumed run has one `identity`."""
+    """Store `advance(index, state, last frame)` for each frame. To resume, keep `identity`."""
     nowhere = np.full((len(target_names), 3), np.nan)
     first = _frame(world, world.initial_state(), None) | {"targets": nowhere, "tracked": nowhere}
     first |= {"stats.seconds": 0.0, "stats.loss": 0.0, "stats.iterations": 0, **(first_notes or {})}
-    drives = [traced_text(d.function, 0.0) for d in (*world.model.paths, *world.model.pushes)]
+    drives = [
+        traced_text(d.function, np.zeros(())) for d in (*world.model.paths, *world.model.pushes)
+    ]
     with Recorder(
         out,
         _layout(world, target_names),
@@ -105,7 +107,7 @@ def record(
         resume=resume,
         overwrite=overwrite,
     ) as recorder:
-        check_earlier(recorder.run())
+        catch_up(recorder.run())
         last = recorder.last()
         with progress_bar(frames, min(recorder.frames, frames), progress) as bar:
             for index in range(recorder.frames, frames):

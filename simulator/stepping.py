@@ -46,7 +46,7 @@ def solve_plainly(model: Model, state: State, activations: Any, forces: Any = No
 
 
 def rooms(model: Model) -> Iterator[Room]:
-    """The rooms to try, smallest first. Each step starts afresh, so it depends on no earlier one."""
+    """The rooms to try, smallest first. Each step starts afresh, to depend on no earlier one."""
     alone = model.num_bodies == 1 and len(model.owner) == len(model.masses)
     return (Room.for_contacts(model, size) for size in CONTACT_ROOMS if size or alone)
 

@@ -97,5 +97,4 @@ def assert_near(found, expected, tolerance):
     """The largest error is within `tolerance` of the largest expected value."""
     expected = np.asarray(expected)
     error = np.abs(np.asarray(found) - expected).max() / np.abs(expected).max()
-    print(f"[{error:.1e}/{tolerance:g}]", end="")  # MEASURE
     assert error <= tolerance, f"off by {error:.2e}:\n{found}\nis not\n{expected}"

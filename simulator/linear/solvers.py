@@ -62,7 +62,7 @@ def newton_step(
     budget: Array | None,
     rough: Array,
 ) -> tuple[Vectors, Array | None]:
-    """As `solve`, but first by conjugate gradients if there is a budget. A failure ends the budget."""
+    """As `solve`, but first by conjugate gradients if there is a budget, which a failure ends."""
     if solver == "direct" and budget is None:
         return solve(solver, sparsity, matrix, right, exact=False), None
     tolerance = jnp.where(rough, 1e-2, 1e-4)

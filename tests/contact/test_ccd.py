@@ -45,7 +45,6 @@ def test_no_public_collision_is_missed(public_results):
 
 def test_the_public_queries_are_seldom_cut_short(public_results):
     found, collides = public_results
-    print("CUT", np.mean(found[~collides] < 1))  # MEASURE
     assert np.mean(found[~collides] < 1) < 0.15
 
 

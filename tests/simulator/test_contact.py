@@ -13,7 +13,6 @@ import hydrostat as hs
 
 def without_crossing(world, frames):
     run = hs.simulate(world, frames, progress=False)
-    print(run.stats["iterations"].tolist(), run.stats["contacts"].max())  # MEASURE
     assert crossing_frames(world, run) == []
     return run
 

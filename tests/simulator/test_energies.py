@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from small_worlds import Rubber, assert_near, bar
 
 import hydrostat as hs
 from hydrostat.contact import broad_phase
@@ -11,7 +12,6 @@ from hydrostat.simulator import integrators
 from hydrostat.simulator.line_search import pose_at
 from hydrostat.simulator.linear.matrix import Matrix
 from hydrostat.simulator.problem import build_problem
-from small_worlds import Rubber, assert_near, bar
 
 TERMS = ("Inertia", "Tissue", "PlaneBarrier", "PlaneFriction", "PairBarrier", "PairFriction")
 ACTIVE = np.array([0.5, -0.4, 0.3])
@@ -57,5 +57,7 @@ def test_gradient_and_stiffness(scene, name):
     if name == "Tissue":
         x = x + 0.03 * rng.normal(size=x.shape)  # Far enough to invert some tets.
     for direction in rng.normal(size=(4, *x.shape)):
-        for own, automatic in zip(*derivatives_along(term, model.sparsity, x, direction), strict=True):
+        for own, automatic in zip(
+            *derivatives_along(term, model.sparsity, x, direction), strict=True
+        ):
             assert_near(own, automatic, 1e-9)

@@ -64,7 +64,6 @@ def test_bdf2_keeps_the_spin_that_implicit_euler_loses():
     for world, frames in (floating(body, dt=1 / 160), 80), (floating(body, dt=1 / 80, **BDF2), 40):
         spin = angular_momentum(world, rollout(world, frames))[:, 2]
         kept.append(spin[-1] / spin[0])
-    print(kept)  # MEASURE
     assert kept[0] < 0.75
     assert 0.98 < kept[1] <= 1.001
 

@@ -138,7 +138,9 @@ def test_a_pushed_block_stops_where_coulomb_says():
     world = bar_world(bar(young=1e6), friction=0.3, dt=1 / 200)
     settled = at(rollout(world, 30), -1)
     velocity = np.array([0.6, 0.8, 0])
-    states = rollout(world, 90, state=settled.replace(velocities=settled.velocities + velocity))
+    states = rollout(
+        world, 90, state=settled.replace(velocities=settled.velocities + velocity[None])
+    )
     moved = mean(world, states.positions[-1] - states.positions[0])
     assert_near(moved, velocity / (2 * 0.3 * G), 0.03)
 
@@ -149,7 +151,6 @@ def test_a_pushed_block_stops_where_coulomb_says():
 def test_a_body_thrown_at_the_ground_never_crosses_it(length, young, turn):
     body = bar(scale=length / SIZE[0], turn=turn, gap=1.0, young=young, velocity=(5, 0, -50))
     run = hs.simulate(bar_world(body, contact_distance=length / 1000), 12, progress=False)
-    print(run.stats["iterations"].tolist())  # MEASURE
     assert 0 < run.positions[..., 2].min() < length / 1000
     kinetic = np.sum(run.velocities**2, axis=2) @ run.masses
     assert kinetic[1:].max() < kinetic[0]

@@ -159,7 +159,9 @@ def test_a_frame_that_fails_leaves_the_earlier_ones_on_disk(tmp_path):
     with pytest.raises(hs.SolveError, match=r"Frame 3.*2 frames before it"):
         hs.simulate(world, 3, [0 * ACTIVE, 0 * ACTIVE, -ACTIVE], out=tmp_path, progress=False)
     kept = hs.load_run(tmp_path)
-    assert_near(kept.positions - kept.positions[0], DT * np.arange(3)[:, None, None] * (1, 0, 0), 1e-9)
+    assert_near(
+        kept.positions - kept.positions[0], DT * np.arange(3)[:, None, None] * (1, 0, 0), 1e-9
+    )
 
 
 @pytest.mark.slow

@@ -59,7 +59,9 @@ def at_rest_on_the_ground():
     return np.zeros(3), world, at(rollout(world, 60), -1)
 
 
-@pytest.fixture(scope="module", params=[sticking_and_sliding, at_the_rest_pose, at_rest_on_the_ground])
+@pytest.fixture(
+    scope="module", params=[sticking_and_sliding, at_the_rest_pose, at_rest_on_the_ground]
+)
 def case(request):
     return request.param()
 

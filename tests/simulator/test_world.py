@@ -18,7 +18,7 @@ def cube(offset=(0, 0, 0), **options):
 
 
 def test_bodies_are_joined_in_the_order_given():
-    first, second = cube((-1, 0, 0), density=500, velocity=(1, 0, 0), name="cube"), bar()
+    first, second = cube((-1, 0, 0.1), density=500, velocity=(1, 0, 0), name="cube"), bar()
     world = hs.World([first, second, bar(gap=1, name="other")], [sheet(name="sheet")])
     state = world.initial_state()
     np.testing.assert_array_equal(state.positions[world.vertices("bar")], second.mesh.vertices)

@@ -2,7 +2,7 @@
 
 `jax.jit` knows a function by its identity: it compiles each new closure again, and misses a change
 to a variable that an old one reads. A `Program` is the function's trace, compared by structure,
-with every constant lifted out as an array.
+with every constant lifted out as an array; so it can also be differentiated by what it closes over.
 """
 
 from collections.abc import Callable, Hashable
@@ -13,6 +13,8 @@ import equinox as eqx
 import jax
 import numpy as np
 from jax.extend.core import Jaxpr, Literal
+
+from ..materials.numbers import is_traced
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,9 @@ class Program(eqx.Module):
         jaxpr = closed.jaxpr
         read = [v for equation in jaxpr.eqns for v in equation.invars] + list(jaxpr.outvars)
         literals = [np.asarray(v.val, v.aval.dtype) for v in read if isinstance(v, Literal)]
+        constants = [c if is_traced(c) else np.asarray(c) for c in closed.consts]
         structure = _Structure(_key(jaxpr, lifted=True), jax.tree.structure(shapes), jaxpr)
-        return cls([*map(np.asarray, closed.consts), *literals], structure)
+        return cls([*constants, *literals], structure)
 
     def __call__(self, *arguments: Any) -> Any:
         jaxpr, constants = self.structure.jaxpr, iter(self.constants)
@@ -63,7 +66,7 @@ class Program(eqx.Module):
 
 
 def _key(jaxpr: Jaxpr, *, lifted: bool = False) -> Hashable:
-    """Equal for two jaxprs only if they compute the same; `lifted` leaves out the literals' values."""
+    """Equal for two jaxprs only if they compute the same; `lifted` ignores literals' values."""
     numbers: dict[int, int] = {}
 
     def variable(v: Any) -> Hashable:

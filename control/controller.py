@@ -1,0 +1,76 @@
+"""One frame: from a state and a goal to the activations, and the state that they lead to."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..materials.numbers import count
+from ..simulator import SolveError, State, World, frame
+from ..simulator.program import Program
+from ..simulator.recording import Advance
+from ..simulator.status import Status, failure
+from ..simulator.stepping import solve_plainly
+from .goal import Goal, Loss, as_goal
+from .objective import Objective, Point
+from .optimizers import Optimizer, resolve
+
+
+class Controller:
+    """Solves one frame at a time. `animate` is a loop round it."""
+
+    def __init__(
+        self, world: World, goal: Loss, *, optimizer: str | Optimizer = "newton", horizon: int = 1
+    ) -> None:
+        if not world.num_activations:
+            raise ValueError("This world has no muscles to solve for; give a body some fibers.")
+        self.world, self.goal, self.optimizer = world, as_goal(goal), resolve(optimizer)
+        self.horizon = count(horizon, "horizon")
+        state = world.initial_state()
+        self._loss = Program.of(self.goal, state, state, state.activations)
+        self._markers = Program.of(lambda state: _markers(self.goal, state), state)
+
+    def start(self, state: State, plan: Any = None) -> tuple[Objective, Point]:
+        """The objective from `state`, and its value at a plan: the last activations, by default."""
+        plan = np.broadcast_to(
+            state.activations if plan is None else plan, (self.horizon, self.world.num_activations)
+        )
+        objective = Objective(self.world.model, state, self._loss)
+        point = objective.evaluate(np.array(plan))
+        if point.status != Status.CONVERGED:
+            raise failure(point.status, state.time)
+        if not np.isfinite(point.loss):
+            raise SolveError(
+                f"The goal is {point.loss} (NaN or infinite) at t = {state.time:.6g} s."
+            )
+        return objective, point
+
+    def advance(self, state: State, plan: Any = None) -> Advance:
+        """The next frame, with notes on how it was reached."""
+        model, (objective, point) = self.world.model, self.start(state, plan)
+        iterates = [point, *self.optimizer.descend(objective, point)]
+        point = iterates[-1]
+        # Solved once more as `step` would, so that the activations alone give these very bits.
+        solution = solve_plainly(model, state, point.plan[0])
+        after = frame.outcome(model, state, point.plan[0], None, solution)
+        notes = {
+            "plan": np.concatenate([point.plan[1:], point.plan[-1:]]),
+            "stats.loss": point.loss,
+            "stats.iterations": len(iterates) - 1,
+            "stats.step_iterations": objective.iterations + int(solution.iterations),
+        }
+        return Advance(after, solution, notes)
+
+    def markers(self, state: State) -> np.ndarray:
+        """For each point that the goal steers, its target and where it is: (points, 2, 3)."""
+        return np.asarray(_run(self._markers, state))
+
+
+def _markers(goal: Goal, state: State) -> jax.Array:
+    return jnp.array([marker(state) for _, marker in goal.markers]).reshape(-1, 2, 3)
+
+
+@jax.jit
+def _run(program: Program, *arguments: Any) -> Any:
+    return program(*arguments)

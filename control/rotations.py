@@ -1,0 +1,29 @@
+"""Rotations, in forms that are smooth everywhere."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+Matrix = Float[Array, "3 3"]
+
+
+def nearest_rotation(matrix: Matrix) -> Matrix:
+    """The polar factor, by Higham's (1986) iteration; an SVD has no derivative at equal stretches.
+
+    Adding the cofactors leaves that factor as it is, and lets the matrix be flat.
+    """
+
+    def nearer(_: int, matrix: Matrix) -> Matrix:
+        cofactors = jnp.cross(jnp.roll(matrix, -1, axis=0), jnp.roll(matrix, -2, axis=0))
+        total = matrix / jnp.linalg.norm(matrix) + cofactors / jnp.linalg.norm(cofactors)
+        return total * (3**0.5 / 2)
+
+    return lax.fori_loop(0, 8, nearer, matrix)
+
+
+def rotation_matrix(vector: Float[Array, " 3"]) -> Matrix:
+    """The turn about this vector by its length in radians."""
+    square, skew = vector @ vector, jnp.cross(jnp.eye(3), vector[None])
+    angle = jnp.sqrt(jnp.where(square > 1e-16, square, 1e-16))
+    versine = 2 * (jnp.sin(angle / 2) / angle) ** 2
+    return jnp.eye(3) + jnp.sin(angle) / angle * skew + versine * skew @ skew
