@@ -46,11 +46,12 @@ from .simulator import (
     simulate,
     step,
 )
-from .viewer import export, picture, plot
+from .viewer import Editor, export, picture, plot
 
 __all__ = [
     "Body",
     "Controller",
+    "Editor",
     "Estimate",
     "Fiber",
     "Goal",

@@ -5,6 +5,7 @@ import shlex
 import sys
 import tempfile
 import webbrowser
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -14,7 +15,7 @@ from cyclopts import Parameter
 
 from .. import viewer
 from ..control import Scene
-from ..simulator import Run, RunError, SolveError, load_run
+from ..simulator import Run, RunError, SolveError, State, load_run
 from ..simulator.storage import DESCRIPTION
 from .scripts import Build, choose_parameters, find_scene, scene_descriptions
 
@@ -57,7 +58,9 @@ def run(scene: str, /, *, options: RunOptions | None = None) -> None:
     run_scene(*find_scene(scene), options or RunOptions())
 
 
-def run_scene(name: str, build: Build, options: RunOptions) -> None:
+def run_scene(
+    name: str, build: Build, options: RunOptions, until: Callable[[State], bool] | None = None
+) -> Run:
     out = options.out or Path("out", name)
     _check_output(out, options)
     before = _stored(out)
@@ -68,7 +71,7 @@ def run_scene(name: str, build: Build, options: RunOptions) -> None:
         raise TypeError(f"build() returned a {type(scene).__name__}; it must return an hs.Scene.")
     for picture in (ANIMATION, PLOT) if options.overwrite else ():
         (out / picture).unlink(missing_ok=True)
-    flags: Any = {"resume": options.resume, "overwrite": options.overwrite}
+    flags: Any = {"resume": options.resume, "overwrite": options.overwrite, "until": until}
     try:
         result = scene.run(options.frames, out, parameters=parameters, progress=True, **flags)
         _report(result, out)
@@ -80,6 +83,7 @@ def run_scene(name: str, build: Build, options: RunOptions) -> None:
                 file=sys.stderr,
             )
         raise
+    return result
 
 
 def _check_output(out: Path, options: OutputOptions) -> None:

@@ -16,10 +16,13 @@ from ..geometry import Mesh, MeshWarning, inspect_mesh, load_mesh
 from ..geometry.errors import as_positive, place
 from ..geometry.filling import DEFAULT_RESOLUTION
 from ..materials import StableNeoHookean
-from ..simulator import Body, World
+from ..simulator import Body, State, World
 from .commands import OutputOptions, RunOptions, run_scene
 
 DROP_SIZE = 0.5
+DROP_FRAMES = 600
+REST_SPEED = 0.004
+"""A body is at rest once no vertex moves by this share of its length in a second."""
 
 
 def mesh(
@@ -74,7 +77,7 @@ def drop(
     self_contact: Annotated[bool, Parameter(negative="--no-self-contact")] = True,
     options: OutputOptions | None = None,
 ) -> None:
-    """Drop a mesh on the ground, and leave the run, an animation and a plot.
+    """Drop a mesh on the ground until it rests, and leave the run, an animation and a plot.
 
     Args:
         file: A volume mesh, or a closed surface.
@@ -94,10 +97,24 @@ def drop(
         material = StableNeoHookean(young=young, poisson=0.4)
         body = Body(solid.on_ground(fall), material, name=file.name, self_contact=self_contact)
         edge = np.median(np.linalg.norm(np.ptp(solid.vertices[solid.edges], axis=1), axis=1))
-        world = World([body], [Plane()], contact_distance=min(1e-3, edge / 5))
-        return Scene(world, frames=80)
+        try:
+            world = World([body], [Plane()], contact_distance=min(1e-3, edge / 5))
+        except ValueError as error:
+            remedy = str(error).replace("Body(..., self_contact=False)", "--no-self-contact")
+            raise ValueError(remedy) from error
+        return Scene(world, frames=DROP_FRAMES)
 
-    run_scene(file.stem, build, RunOptions(**vars(options or OutputOptions())))
+    chosen = RunOptions(**vars(options or OutputOptions()))
+    run = run_scene(file.stem, build, chosen, None if chosen.frames else _rests)
+    if _rests(run.state(-1)):
+        print("It has come to rest.")
+    else:
+        print("It is still moving; --resume with more --frames goes on.")
+
+
+def _rests(state: State) -> bool:
+    speed, length = np.linalg.norm(state.velocities, axis=1), np.ptp(state.positions, axis=0)
+    return bool(np.any(state.contact_forces) and speed.max() < REST_SPEED * length.max())
 
 
 def _load(file: Path, scale: float | None, resolution: int) -> Mesh:

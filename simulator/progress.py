@@ -8,11 +8,19 @@ from collections.abc import Callable, Iterator
 
 SECONDS_BETWEEN_LINES = 10.0
 
+Draw = Callable[[int, str], bool | None]
+"""Shows the number of frames done and a line of text. It returns True to end the run there."""
+Show = bool | Draw | None
+
+
+class _Stop(Exception):
+    pass
+
 
 class Bar:
     """Counts frames and estimates the time left. `draw(done, text)` shows them."""
 
-    def __init__(self, total: int, done: int, draw: Callable[[int, str], None]) -> None:
+    def __init__(self, total: int, done: int, draw: Draw) -> None:
         self._total, self._done, self._draw = total, done, draw
         self._first: tuple[int, float] | None = None
 
@@ -29,11 +37,12 @@ class Bar:
             pace = (now - self._first[1]) / (self._done - self._first[0])
             left = datetime.timedelta(seconds=round(pace * max(self._total - self._done, 0)))
             parts += [f"{pace:.2g} s a frame", *([f"{left} left"] if left else [])]
-        self._draw(self._done, ", ".join(parts))
+        if self._draw(self._done, ", ".join(parts)) is True:
+            raise _Stop
 
 
 @contextlib.contextmanager
-def progress(total: int, done: int = 0, show: bool | None = None) -> Iterator[Bar]:
+def progress(total: int, done: int = 0, show: Show = None) -> Iterator[Bar]:
     """A bar for `total` frames, of which `done` are solved already.
 
     By default it shows only in a terminal or a notebook. `show=True` also writes an occasional
@@ -45,12 +54,36 @@ def progress(total: int, done: int = 0, show: bool | None = None) -> Iterator[Ba
 
 
 @contextlib.contextmanager
-def _display(total: int, done: int, show: bool | None) -> Iterator[Callable[[int, str], None]]:
+def stoppable() -> Iterator[None]:
+    """Ends a loop over frames early, so that its caller can return those that are finished.
+
+    A progress function may ask for that. So does an interrupt in a notebook, where an exception
+    would leave the user nothing to hold the frames by.
+    """
+    try:
+        yield
+    except _Stop:
+        pass
+    except KeyboardInterrupt:
+        if not _in_notebook():
+            raise
+        # Not a warning, which would show only the first time.
+        print("Interrupted: the run holds the frames finished so far.", file=sys.stderr)
+
+
+def _in_notebook() -> bool:
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+
+
+@contextlib.contextmanager
+def _display(total: int, done: int, show: Show) -> Iterator[Draw]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    if show is False or not (show or console.is_interactive or console.is_jupyter):
+    if callable(show):
+        yield show
+    elif show is False or not (show or console.is_interactive or console.is_jupyter):
         yield lambda count, text: None
     elif console.is_jupyter:
         yield _notebook_bar(total, done)
@@ -68,7 +101,7 @@ def _display(total: int, done: int, show: bool | None) -> Iterator[Callable[[int
         yield _log_lines(total, done)
 
 
-def _notebook_bar(total: int, done: int) -> Callable[[int, str], None]:
+def _notebook_bar(total: int, done: int) -> Draw:
     """rich's live display needs ipywidgets; a display handle works in any notebook."""
     from IPython.display import display  # pyright: ignore[reportMissingImports]
 
@@ -81,7 +114,7 @@ def _notebook_bar(total: int, done: int) -> Callable[[int, str], None]:
     return lambda count, text: handle.update(bundle(count, text), raw=True)
 
 
-def _log_lines(total: int, done: int) -> Callable[[int, str], None]:
+def _log_lines(total: int, done: int) -> Draw:
     last = 0.0
 
     def draw(count: int, text: str) -> None:

@@ -15,6 +15,7 @@ import numpy as np
 from ..materials.numbers import count
 from . import frame, measures
 from .energies.tets import SYMMETRIC
+from .progress import Show, stoppable
 from .progress import progress as progress_bar
 from .run import Layout, Run, RunError
 from .state import State
@@ -32,7 +33,9 @@ class Options(TypedDict, total=False):
     resume: bool
     overwrite: bool
     parameters: Mapping[str, Any] | None
-    progress: bool | None
+    progress: Show
+    start: Run | None
+    until: Callable[[State], Any] | None
 
 
 class Advance(NamedTuple):
@@ -54,7 +57,9 @@ def simulate(
     """Step with given activations: (frames, M), a constant (M,), or a function of the time.
 
     Frames are written to the folder `out` as they are solved. `resume=True` carries on a stored
-    run, `overwrite=True` replaces one, and `progress` turns the progress bar on or off.
+    run, `overwrite=True` replaces one, and `progress` turns the progress bar on or off. The
+    frames of the run `start` are kept as the first ones, and solving goes on from its last.
+    The run ends early at the first state for which `until(state)` is true.
     """
     frames, model = count(frames, "frames", 0), world.model
     if callable(activations) or np.ndim(activations) < 2:
@@ -70,7 +75,8 @@ def simulate(
         return Advance(after, solution, {"stats.iterations": solution.iterations})
 
     def catch_up(run: Run) -> None:
-        if not all(map(np.array_equal, run.activations, rows)):
+        kept = start.frames if (start := options.get("start")) else 0
+        if not all(map(np.array_equal, run.activations[kept:], rows[kept:])):
             raise RunError(f"The run in {out} cannot be resumed: it has other activations.")
 
     return record(world, frames, advance, out, catch_up=catch_up, **options)
@@ -89,7 +95,9 @@ def record(
     resume: bool = False,
     overwrite: bool = False,
     parameters: Mapping[str, Any] | None = None,
-    progress: bool | None = None,
+    progress: Show = None,
+    start: Run | None = None,
+    until: Callable[[State], Any] | None = None,
 ) -> Run:
     """Store `advance(index, state, last frame)` for each frame. To resume, keep `identity`."""
     nowhere = np.full((len(target_names), 3), np.nan)
@@ -106,13 +114,16 @@ def record(
         fingerprint=_fingerprint((world.model, repr(world.model.settings), drives, identity)),
         resume=resume,
         overwrite=overwrite,
+        start=start and start.until(min(frames, start.frames)),
     ) as recorder:
         catch_up(recorder.run())
         last = recorder.last()
-        with progress_bar(frames, min(recorder.frames, frames), progress) as bar:
+        with stoppable(), progress_bar(frames, min(recorder.frames, frames), progress) as bar:
             for index in range(recorder.frames, frames):
                 began = time.perf_counter()
                 state = State(**{f.name: last[f.name] for f in dataclasses.fields(State)})
+                if until is not None and until(state):
+                    break
                 try:
                     state, solution, notes = advance(index, state, last)
                 except SolveError as error:
@@ -195,4 +206,4 @@ def _layout(world: World, target_names: tuple[str, ...]) -> Layout:
         obstacles=world.obstacles,
         target_names=target_names,
         **muscles,
-    )
+    ).with_skins(body.mesh.skin for body in world.bodies)

@@ -195,6 +195,12 @@ class Run:
         record = self.record(frame)
         return State(**{f.name: jnp.asarray(record[f.name]) for f in dataclasses.fields(State)})
 
+    def until(self, frame: int) -> "Run":
+        """The frames up to and including one: pass it as `start=` to solve the rest again."""
+        self.record(frame)
+        records = self.records[: frame % (self.frames + 1) + 1]
+        return dataclasses.replace(self, records=records, folder=None)
+
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> "Run":
         """Store the run in a folder, and return the stored run."""
         from .storage import save_run

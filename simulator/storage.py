@@ -53,10 +53,8 @@ def save_run(run: Run, folder: Folder, *, overwrite: bool = False) -> Run:
     """Store a whole run, and return the stored one."""
     if run.folder is not None and run.folder.resolve() == Path(folder).resolve():
         raise RunError(f"The run is already stored in {folder}.")
-    options = {"parameters": run.parameters, "fingerprint": run.fingerprint}
+    options = {"parameters": run.parameters, "fingerprint": run.fingerprint, "start": run}
     with Recorder(folder, run.layout, run.record(0), overwrite=overwrite, **options) as recorder:
-        for frame in range(1, run.frames + 1):
-            recorder.append(run.record(frame))
         return recorder.run()
 
 
@@ -71,7 +69,7 @@ class Recorder:
 
     A frame is a dict of arrays, and `first_frame`, the initial state, fixes their names, shapes
     and types. `fingerprint` stands for whatever else decides the frames: a run is resumed only if
-    its fingerprint, parameters and layout are the same.
+    its fingerprint, parameters and layout are the same. The frames of the run `start` come first.
     """
 
     def __init__(
@@ -84,6 +82,7 @@ class Recorder:
         fingerprint: str = "",
         resume: bool = False,
         overwrite: bool = False,
+        start: Run | None = None,
     ) -> None:
         if resume and overwrite:
             raise RunError("A run can be resumed or overwritten, not both.")
@@ -97,8 +96,12 @@ class Recorder:
         layout = _decode_layout(*_encode_layout(layout))
         records = _pack(arrays, dtype)
         self._start = Run(layout, records, plain(dict(parameters or {})), fingerprint, folder)
+        if start is not None:
+            _check_start(start, self._start)
+            self._start = dataclasses.replace(self._start, records=start.records[:1])
+        self._kept = self._start if start is None else start
         self._resume, self._overwrite = resume, overwrite
-        self._memory = [records]
+        self._memory = [self._start.records]
         self._file: BinaryIO | None = None
         self.frames = 0
         """The number of steps recorded so far."""
@@ -111,6 +114,8 @@ class Recorder:
                     stack.enter_context(_only_writer(folder))
                     self.frames = self._resume_or_create(folder)
                     self._file = stack.enter_context(open(folder / FRAMES, "r+b", buffering=0))
+            for frame in range(self.frames + 1, self._kept.frames + 1):
+                self.append(self._kept.record(frame))
             self._resources = stack.pop_all()
         return self
 
@@ -155,12 +160,33 @@ class Recorder:
                 "--resume, replace it with --overwrite (in Python, resume=True or "
                 "overwrite=True), or choose another folder."
             )
-        if changes := _changes(stored, self._start):
+        changes = _changes(stored, self._start)
+        if self._kept.frames and not all(
+            map(np.array_equal, stored.positions, self._kept.positions)
+        ):
+            changes.append("it did not begin with the frames of `start`")
+        if changes:
             raise RunError(
                 f"Cannot resume {folder}, because the scene has changed: {'; '.join(changes)}. "
                 "Undo the change, or start again in another folder or with --overwrite."
             )
         return stored.frames
+
+
+def _check_start(start: Run, new: Run) -> None:
+    """A run may be carried on with other numbers, but not with other bodies or quantities."""
+    pairs = {
+        "meshes": [(run.layout.rest_positions, run.tets) for run in (start, new)],
+        "dt": [(run.dt,) for run in (start, new)],
+    }
+    others = [what for what, (a, b) in pairs.items() if not all(map(_same, a, b))]
+    if not others and start.records.dtype.descr != new.records.dtype.descr:
+        others = ["muscles, obstacles, targets or horizon"]
+    if others:
+        raise RunError(
+            f"This scene cannot go on from the run given as `start`: they differ in their "
+            f"{' and '.join(others)}. Solve it from frame 0."
+        )
 
 
 def _work_in(folder: Path) -> Run | None:

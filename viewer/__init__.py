@@ -3,6 +3,7 @@
 Importing this folder inside IPython makes a `Mesh`, a `World` or a `Run` show itself.
 """
 
+from .editor import Editor
 from .exports import export
 from .notebook import register_formatters
 from .plots import plot
@@ -10,4 +11,4 @@ from .stills import picture
 
 register_formatters()
 
-__all__ = ["export", "picture", "plot"]
+__all__ = ["Editor", "export", "picture", "plot"]

@@ -20,15 +20,16 @@ def register_formatters() -> None:
         return
     formatters = shell.display_formatter.formatters
     for kind in (Mesh, World, Run):
-        formatters["text/html"].for_type(kind, _player)
+        formatters["text/html"].for_type(kind, player)
         # Where scripts do not run, as on GitHub, the picture is shown instead.
         formatters["image/png"].for_type(kind, _still)
 
 
-def _player(thing: Any) -> str:
+def player(thing: Any, last_take: Run | None = None) -> str:
+    """The page, in a frame of its own that can reach nothing in the notebook."""
     from .page import page
 
-    source = html.escape(page(as_run(thing), NOTEBOOK_BYTES))
+    source = html.escape(page(as_run(thing), NOTEBOOK_BYTES, last_take))
     return (
         '<iframe title="3D view" sandbox="allow-scripts" '
         f'style="width: 100%; height: 480px; border: 0" srcdoc="{source}"></iframe>'

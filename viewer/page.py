@@ -25,17 +25,22 @@ def write_page(run: Run, path: Path) -> None:
     path.write_text(page(run), encoding="utf-8")
 
 
-def page(run: Run, max_bytes: int = PAGE_BYTES) -> str:
-    """The page's HTML."""
+def page(run: Run, max_bytes: int = PAGE_BYTES, last_take: Run | None = None) -> str:
+    """The page's HTML. `last_take`, a run of the same meshes, is drawn over it as a wire frame."""
     renderer = Renderer(run)
     stage, shot = renderer.stage, renderer.shot
     # Obstacles that never move are stored once.
     points = stage.points(0)
     moving = len(points) if "obstacle_positions" in run.record(0) else stage.body_points
-    frame_bytes = sum(values.nbytes for values in _frame(stage, shot, -1, moving).values())
+    ghost = last_take and Stage(last_take)
+
+    def row(frame: int) -> dict[str, np.ndarray]:
+        return _frame(stage, shot, frame, moving) | (_ghost(ghost, frame) if ghost else {})
+
+    frame_bytes = sum(values.nbytes for values in row(run.frames).values())
     stride = math.ceil((run.frames + 1) * frame_bytes * 4 / 3 / max_bytes)
     frames = sorted({*range(0, run.frames, stride), run.frames})
-    rows = [_frame(stage, shot, frame, moving) for frame in frames]
+    rows = [row(frame) for frame in frames]
     arrays = {name: np.stack([row[name] for row in rows]) for name in rows[0]}
     arrays |= {
         "points": points.astype("<f4"),
@@ -59,7 +64,7 @@ def page(run: Run, max_bytes: int = PAGE_BYTES) -> str:
 def _description(stage: Stage, shot: Shot) -> dict[str, Any]:
     run = stage.run
     planes = [{"point": p.point, "axes": plane_axes(p.normal)} for p in stage.planes]
-    palette = ("SKY", "GROUND", "SHADOW", "TARGET", "TRACKED", "CONTACT", "ACTIVATION", "STRESS")
+    palette = "sky ground shadow target tracked contact ghost activation stress"
     return {
         "title": run.folder.resolve().name if run.folder else "",
         "parameters": [f"{name} = {value}" for name, value in run.parameters.items()],
@@ -74,22 +79,18 @@ def _description(stage: Stage, shot: Shot) -> dict[str, Any]:
         "scales": {"activation": stage.activation_scale, "stress": stage.stress_scale},
         "view": {"azimuth": np.radians(shot.azimuth), "elevation": np.radians(shot.elevation)}
         | {"distance": shot.distance, "fov": FIELD_OF_VIEW},
-        "palette": {name.lower(): getattr(colours, name) for name in palette},
+        "palette": {name: getattr(colours, name.upper()) for name in palette.split()},
         "tint": colours.TINT,
     }
 
 
 def _frame(stage: Stage, shot: Shot, frame: int, moving: int) -> dict[str, np.ndarray]:
-    """One frame in few bytes. Points keep 16 bits within the frame's own bounding box."""
-    run, frame = stage.run, frame % (stage.run.frames + 1)
-    points = stage.points(frame)[:moving]
-    low, step = points.min(axis=0), np.ptp(points, axis=0) / 65535
-    forces = stage.forces(frame)
+    """One frame in few bytes."""
+    run, forces = stage.run, stage.forces(frame)
     force = np.linalg.norm(forces, axis=1).max()
     shares = forces / force if force else forces
     return {
-        "box": np.array([low, step], "<f4"),
-        "moving": ((points - low[None]) / step[None]).round().astype("<u2"),
+        **_rounded("moving", stage.points(frame)[:moving]),
         "activation": _share(stage.activation(frame) / stage.activation_scale),
         "stress": _share(stage.stress(frame) / stage.stress_scale),
         # Rounded away from zero, so that the lightest contact still shows.
@@ -101,6 +102,18 @@ def _frame(stage: Stage, shot: Shot, frame: int, moving: int) -> dict[str, np.nd
         "focus": shot.focus(frame).astype("<f4"),
         "loss": np.array(run.stats["loss"][frame - 1] if frame else np.nan, "<f4"),
     }
+
+
+def _ghost(stage: Stage, frame: int) -> dict[str, np.ndarray]:
+    """A take that ended early stays in its last pose."""
+    return _rounded("ghost", stage.points(min(frame, stage.run.frames))[: stage.body_points])
+
+
+def _rounded(name: str, points: np.ndarray) -> dict[str, np.ndarray]:
+    """Points keep 16 bits within their own bounding box."""
+    low, step = points.min(axis=0), np.ptp(points, axis=0) / 65535
+    steps = ((points - low[None]) / step[None]).round().astype("<u2")
+    return {name: steps, f"{name}Box": np.array([low, step], "<f4")}
 
 
 def _share(values: np.ndarray) -> np.ndarray:

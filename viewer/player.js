@@ -41,6 +41,12 @@ class Player {
     return this.arrays[name].subarray(index * length, (index + 1) * length);
   }
 
+  /** This frame's points, from their steps across its bounding box. */
+  unpack(name) {
+    const box = this.row(`${name}Box`);
+    return Float32Array.from(this.row(name), (steps, i) => box[i % 3] + steps * box[3 + i % 3]);
+  }
+
   resetView() {
     this.view = { ...scene.view, pan: [0, 0, 0] };
   }
@@ -61,6 +67,7 @@ class Player {
       fibers: this.arrays.fibers.length,
       targets: this.arrays.markers.length,
       contacts: this.largestForce,
+      ghost: this.arrays.ghost,
       glass: this.arrays.triangles.length > 3 * scene.bodyTriangles,
     };
     for (const id in has) byId(id).parentElement.hidden = !has[id];
@@ -139,11 +146,12 @@ class Player {
   }
 
   draw() {
-    const { points } = this.arrays, box = this.row("box");
-    this.row("moving").forEach((steps, i) => { points[i] = box[i % 3] + steps * box[3 + i % 3]; });
+    const { points, ghost } = this.arrays;
+    points.set(this.unpack("moving"));
     const view = { ...this.view, focus: plus(this.row("focus"), this.view.pan) };
     this.painter.bodies(view, points, this.colours());
-    if (byId("edges").checked) this.drawEdges();
+    if (byId("edges").checked) this.drawEdges(points, palette.tracked, { hidden: 0, opacity: 0.25 });
+    if (ghost && byId("ghost").checked) this.drawEdges(this.unpack("ghost"), palette.ghost, { hidden: 0.15, opacity: 0.5 });
     if (byId("fibers").checked) this.drawFibers();
     this.painter.obstacles(byId("glass").checked);
     if (byId("contacts").checked) this.drawContacts();
@@ -161,13 +169,13 @@ class Player {
     return colours;
   }
 
-  drawEdges() {
-    const { points, triangles } = this.arrays;
+  drawEdges(points, colour, look) {
+    const { triangles } = this.arrays;
     const edges = indices(3 * scene.bodyTriangles).map((corner) => {
       const next = corner - corner % 3 + (corner + 1) % 3;
-      return [point(points, triangles[corner]), point(points, triangles[next]), palette.tracked];
+      return [point(points, triangles[corner]), point(points, triangles[next]), colour];
     });
-    this.painter.strokes(edges, 0.5, { hidden: 0, opacity: 0.25 });
+    this.painter.strokes(edges, 0.5, look);
   }
 
   drawFibers() {

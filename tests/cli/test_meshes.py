@@ -1,8 +1,10 @@
 import json
+import re
 
 import meshio
 import numpy as np
 import pytest
+from synthetic_runs import record
 
 from hydrostat import cli, load_run, shapes
 from hydrostat.cli import meshes
@@ -48,16 +50,47 @@ def test_a_file_that_is_no_mesh_is_named(command, tmp_path, monkeypatch, capsys)
 )
 def test_drop_places_the_mesh(brick, monkeypatch, options, extent, height):
     scenes = []
-    monkeypatch.setattr(meshes, "run_scene", lambda name, build, options: scenes.append(build()))
+    monkeypatch.setattr(
+        meshes, "run_scene", lambda name, build, *_: scenes.append(build()) or record()
+    )
     cli.main(["drop", brick, *options.split()])
     mesh = scenes[0].world.bodies[0].mesh
     np.testing.assert_allclose([*mesh.extent, mesh.vertices[:, 2].min()], [*extent, height])
 
 
+def test_blocks_that_touch_at_rest_are_told_so(public_data, tmp_path, capsys):
+    with pytest.raises(SystemExit, match="1"):
+        cli.main(["drop", str(public_data / "meshes" / "tet4.inp"), "--out", str(tmp_path)])
+    assert re.search("touches itself at rest.*--no-self-contact", capsys.readouterr().err)
+
+
 @pytest.mark.slow
-def test_a_dropped_mesh_comes_to_rest_on_the_ground(brick, tmp_path):
-    cli.main(["drop", brick, "--y-up", "--out", str(tmp_path / "out")])
-    run = load_run(tmp_path / "out")
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "cube.msh",
+        "beam.inp",
+        "box_cavity_coarse.msh",
+        "tet4.inp --no-self-contact",
+        "beam3_tet.veg",
+        "sphere_p2.msh",
+        "hybrid_lshape_L1.msh",
+        "beam_h5t12.mesh",
+        "octahedron.node",
+        "octopus.obj",
+        "cow_head.msh",
+        "little-elephant.msh",
+        "dolphin5K.msh",
+        "utopiaComparison39K.msh",
+    ],
+)
+def test_every_public_volume_mesh_comes_to_rest(public_data, tmp_path, capsys, arguments):
+    name, *options = arguments.split()
+    cli.main(["drop", str(public_data / "meshes" / name), *options, "--out", str(tmp_path)])
+    assert "It has come to rest." in capsys.readouterr().out
+    run = load_run(tmp_path)
     assert 0 < run.positions[-1, :, 2].min() < 1e-3
-    assert np.abs(run.velocities[-1]).max() < 1e-3
-    assert (tmp_path / "out" / "animation.gif").is_file()
+    assert np.abs(run.velocities[-1]).max() < 3e-3
+    weight = 9.81 * run.masses.sum()
+    assert run.contact_forces[-1, :, 2].sum() == pytest.approx(weight, rel=0.02)
+    assert (tmp_path / "animation.gif").is_file()

@@ -1,3 +1,5 @@
+import dataclasses
+
 import jax
 import numpy as np
 import pytest
@@ -67,6 +69,28 @@ def test_save_copies_everything_and_replaces_nothing(run, tmp_path):
         run.save(tmp_path / "copy")
     with pytest.raises(RunError, match="already stored"):
         saved.save(tmp_path / "copy", overwrite=True)
+
+
+def test_a_run_goes_on_from_the_first_frames_of_another(run, tmp_path):
+    assert [run.until(frame).frames for frame in (0, 2, -1)] == [0, 2, run.frames]
+    with pytest.raises(IndexError, match="no frame 99"):
+        run.until(99)
+    backwards = dataclasses.replace(run, records=run.records[::-1])
+    for folder in (None, tmp_path):
+        joined = record(folder, frames=4, start=backwards.until(2))
+        np.testing.assert_array_equal(joined.times, [*backwards.times[:3], *run.times[3:5]])
+    assert record(tmp_path, frames=5, start=backwards.until(2), resume=True).frames == 5
+    with pytest.raises(RunError, match="did not begin with"):
+        record(tmp_path, frames=6, start=run.until(2), resume=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [({"cells": (3, 1, 1)}, "meshes"), ({"dt": 0.1}, "dt"), ({"target_names": ()}, "targets")],
+)
+def test_the_start_of_another_scene_is_refused(run, change, cause):
+    with pytest.raises(RunError, match=f"differ in their.* {cause}"):
+        record(bar=layout(**change), start=run)
 
 
 def count(total, done, show):

@@ -1,19 +1,11 @@
-"""The page and the notebook view, in a real browser that has no network."""
+"""The page, in a real browser that has no network."""
 
-import io
 import json
-import os
 import re
-import secrets
-import shutil
-import subprocess
-import sys
-import time
-from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
+from screenshots import canvas, differ
 from synthetic_runs import layout, record
 
 from hydrostat.geometry import shapes
@@ -22,21 +14,6 @@ from hydrostat.viewer.notebook import register_formatters
 from hydrostat.viewer.page import page as page_source
 
 NAME = '</script><!-- <b id=markup>$data & "é"\u2028'
-
-
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("needs Chromium on the PATH")
-    flags = [
-        "--enable-unsafe-swiftshader",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ]
-    with api.sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=flags)
-        yield browser
-        browser.close()
 
 
 @pytest.fixture
@@ -57,15 +34,6 @@ def show(browser, tmp_path):
     yield show
     page.close()
     assert faults == []
-
-
-def canvas(page):
-    shot = page.locator("#canvas").screenshot(style="header, #hint { display: none }")
-    return np.asarray(Image.open(io.BytesIO(shot)).convert("RGB"), int)
-
-
-def differ(a, b):
-    return a.shape != b.shape or (np.abs(a - b).max(axis=-1) > 20).sum() > 20
 
 
 def test_the_page_plays_scrubs_orbits_and_toggles(show):
@@ -143,64 +111,3 @@ def test_ipython_shows_meshes_and_runs(monkeypatch):
         shown = formatter.format(thing)[0]
         assert set(shown) == {"text/plain", "text/html", "image/png"}
         assert shown["text/html"].count("<") == 2
-
-
-CELLS = [
-    """import hydrostat.viewer, synthetic_runs
-from hydrostat.simulator.progress import progress
-with progress(3) as bar:
-    for _ in range(3):
-        bar.advance(loss=0.5)""",
-    "synthetic_runs.record(frames=40)",
-]
-
-
-@pytest.fixture
-def jupyterlab(tmp_path):
-    """The address of a server on this machine, with a notebook of CELLS open."""
-    pytest.importorskip("jupyterlab")
-    import nbformat
-
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in CELLS])
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
-    nbformat.write(notebook, tmp_path / "view.ipynb")
-    shutil.copy(Path(__file__).parents[1] / "synthetic_runs.py", tmp_path)
-    folders = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
-    environment = os.environ | {name: str(tmp_path / "home") for name in folders}
-    environment["PYTHONPATH"] = os.pathsep.join([str(tmp_path), *sys.path])
-    token = secrets.token_hex()
-    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"]
-    command += [f"--IdentityProvider.token={token}", "--LabApp.extension_manager=readonly"]
-    command += ["--LabApp.news_url="]
-    command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
-    with subprocess.Popen(command, cwd=tmp_path, env=environment) as server:
-        try:
-            while not (files := list(tmp_path.glob("home/jpserver-*-open.html"))):
-                assert server.poll() is None
-                time.sleep(0.2)
-            port = re.search(r"127\.0\.0\.1:(\d+)", "".join(f.read_text() for f in files))[1]
-            yield f"http://127.0.0.1:{port}/lab/tree/view.ipynb?token={token}"
-        finally:
-            server.terminate()
-
-
-@pytest.mark.slow
-def test_jupyterlab_shows_progress_and_plays_a_run(browser, jupyterlab, tmp_path):
-    page = browser.new_page(viewport={"width": 1100, "height": 900})
-    page.set_default_timeout(180_000)
-    page.goto(jupyterlab)
-    page.wait_for_selector(".jp-Notebook-ExecutionIndicator[data-status=idle]")
-    for index in range(len(CELLS)):
-        page.click(f".jp-Cell .cm-content >> nth={index}")
-        page.keyboard.press("Control+Enter")
-        page.wait_for_selector(f".jp-InputPrompt:has-text('[{index + 1}]')")
-    page.wait_for_selector(".jp-OutputArea-output:has(progress):has-text('frame 3/3, loss 0.5')")
-    view = page.frame_locator("iframe[title='3D view']")
-    view.locator("#clock:has-text('frame 0/40')").wait_for()
-    first = canvas(view)
-    view.locator("#scrub").fill("10")
-    assert differ(canvas(view), first)
-    view.locator("#play").click()
-    view.locator("#clock:not(:has-text('frame 10/40'))").wait_for()
-    page.screenshot(path=tmp_path / "jupyterlab.png")
-    page.close()
