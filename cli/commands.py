@@ -71,7 +71,8 @@ def run_scene(
         raise TypeError(f"build() returned a {type(scene).__name__}; it must return an hs.Scene.")
     for picture in (ANIMATION, PLOT) if options.overwrite else ():
         (out / picture).unlink(missing_ok=True)
-    flags: Any = {"resume": options.resume, "overwrite": options.overwrite, "until": until}
+    flags: Any = {"resume": options.resume, "overwrite": options.overwrite}
+    flags |= {"until": until} if until else {}
     try:
         result = scene.run(options.frames, out, parameters=parameters, progress=True, **flags)
         _report(result, out)

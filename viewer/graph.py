@@ -76,7 +76,7 @@ def _followed(take: Take, name: str) -> list[tuple[str, np.ndarray]]:
         return []
     wanted, targets = _sampled(take.parameters[name], times), run.targets[solved]
     # (coordinate, target, axis)
-    same = np.isclose(wanted[:, :, None, None], targets[:, None], rtol=1e-9, atol=1e-12).all(axis=0)
+    same: Any = np.isclose(wanted[..., None, None], targets[:, None], 1e-9, 1e-12).all(axis=0)
     if not same.any():
         return []
     target, followed = same.any(axis=2).sum(axis=0).argmax(), []

@@ -76,12 +76,12 @@ def test_a_run_goes_on_from_the_first_frames_of_another(run, tmp_path):
     with pytest.raises(IndexError, match="no frame 99"):
         run.until(99)
     backwards = dataclasses.replace(run, records=run.records[::-1])
-    for folder in (None, tmp_path):
+    for folder in (None, out := tmp_path / "joined"):
         joined = record(folder, frames=4, start=backwards.until(2))
         np.testing.assert_array_equal(joined.times, [*backwards.times[:3], *run.times[3:5]])
-    assert record(tmp_path, frames=5, start=backwards.until(2), resume=True).frames == 5
+    assert record(out, frames=5, start=backwards.until(2), resume=True).frames == 5
     with pytest.raises(RunError, match="did not begin with"):
-        record(tmp_path, frames=6, start=run.until(2), resume=True)
+        record(out, frames=6, start=run.until(2), resume=True)
 
 
 @pytest.mark.parametrize(

@@ -132,3 +132,7 @@ def test_an_interrupt_returns_the_frames_so_far_only_in_a_notebook(monkeypatch, 
     monkeypatch.setattr(pytest.importorskip("IPython"), "get_ipython", shell)
     assert build(KEYS, 0.01).run(progress=interrupt).frames == 2
     assert "Interrupted" in capsys.readouterr().err
+
+
+def test_a_run_ends_at_the_first_state_that_satisfies_until():
+    assert build(KEYS, 0.01).run(until=lambda state: state.time > 0.06).frames == 3

@@ -5,9 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from synthetic_runs import frame, layout, record
+from tentacle import tentacle
 
 from hydrostat.contact.obstacles import Obstacle, Plane
 from hydrostat.geometry import Mesh, shapes
+from hydrostat.simulator import Body, World, simulate
 from hydrostat.simulator.storage import Recorder
 from hydrostat.viewer import picture, plot
 from hydrostat.viewer.camera import Camera, Shot, view_axes
@@ -137,6 +139,14 @@ def test_a_skin_is_shown_in_place_of_its_body_whichever_way_it_winds():
     assert volume == pytest.approx(8 * ball.volume)
     np.testing.assert_allclose(stage.activation(3), 0.5)
     np.testing.assert_allclose(stage.forces(3).sum(axis=0), run.contact_forces[3].sum(axis=0))
+
+
+def test_a_bodys_skin_reaches_its_run():
+    arm = tentacle().bodies[0]
+    ball = shapes.ball(0.04).translated(arm.mesh.centre)
+    body = Body(arm.mesh.with_skin(ball.vertices, ball.surface), arm.material)
+    stage = Stage(simulate(World([body]), frames=0))
+    assert np.linalg.det(stage.points(0)[stage.triangles]).sum() / 6 == pytest.approx(ball.volume)
 
 
 def test_a_moving_obstacle_moves():
