@@ -1,7 +1,7 @@
 """What every material is: an energy density."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -15,7 +15,10 @@ Entries = Sequence[Sequence[Array]]
 
 
 class Material(eqx.Module):
-    """An energy per rest volume. Subclass it, give the coefficients as fields, write `energy`."""
+    """An energy per rest volume. Subclass it, give the coefficients as fields, write `energy`.
+
+    Each coefficient is one number, or one per tet; `energy` sees those of a single tet.
+    """
 
     def energy(self, F: Float[Array, "3 3"]) -> Float[Array, ""]:
         """The energy density at the deformation gradient `F`, in J/m^3."""
@@ -25,25 +28,101 @@ class Material(eqx.Module):
         """The same; written on the entries alone, it compiles to kernels five times as fast."""
         return self.energy(jnp.array(F))
 
+    def invariant_part(self, I1: Array, I2: Array, J: Array) -> Any:
+        """The share of the energy that the invariants give, which is cheaper to differentiate."""
+        return 0.0
+
+    def remaining_part(self, F: Entries) -> Any:
+        """The energy less its `invariant_part`."""
+        return self.energy_of_entries(F)
+
+    def stress(self, F: Float[Array, "3 3"]) -> Float[Array, "3 3"]:
+        """The first Piola-Kirchhoff stress: the energy's derivative."""
+        return derivatives.jacobian(self.energy)(as_gradient(F))
+
+    def stiffness(self, F: Float[Array, "3 3"]) -> Float[Array, "3 3 3 3"]:
+        """The stress's derivative."""
+        return derivatives.hessian(self.energy)(as_gradient(F))
+
     def lame_parameters(self) -> tuple[Array, Array]:
         """The shear modulus and Lamé's lambda at rest, which scale contact and damping."""
-        hessian = derivatives.hessian(self.energy)(jnp.eye(3))
-        return hessian[0, 1, 0, 1], hessian[0, 0, 1, 1]
+        stiffness = self.stiffness(jnp.eye(3))
+        return stiffness[0, 1, 0, 1], stiffness[0, 0, 1, 1]
 
 
-class InvariantMaterial(Material):
+class Custom(Material):
+    """The material whose energy density is `function(F, **coefficients)`, for any JAX function.
+
+    Numbers that are traced, or that vary by tet, must come in as coefficients.
+    """
+
+    function: Callable[..., Any] = eqx.field(static=True)
+    coefficients: dict[str, Array]
+
+    def __init__(self, function: Callable[..., Any], /, **coefficients: Any) -> None:
+        if not callable(function):
+            raise TypeError(f"Custom needs a function of F, not {type(function).__name__}.")
+        self.function = function
+        self.coefficients = {k: number(v, f"`{k}`", shapes=None) for k, v in coefficients.items()}
+
+    def energy(self, F: Float[Array, "3 3"]) -> Float[Array, ""]:
+        return self.function(as_gradient(F), **self.coefficients)
+
+
+class SplitMaterial(Material):
+    """A material that defines the two parts of its energy."""
+
+    def remaining_part(self, F: Entries) -> Any:
+        return 0.0
+
+    def energy_of_entries(self, F: Entries) -> Float[Array, ""]:
+        return self.invariant_part(*invariants(F)) + self.remaining_part(F)
+
+    def energy(self, F: Float[Array, "3 3"]) -> Float[Array, ""]:
+        return self.energy_of_entries([list(row) for row in as_gradient(F)])
+
+
+class InvariantMaterial(SplitMaterial):
     """An isotropic material, written in I1 = tr C, I2 = |cof F|^2 and J = det F."""
 
     def energy_of_invariants(self, I1: Array, I2: Array, J: Array) -> Array:
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} must define energy_of_invariants.")
 
-    def energy(self, F: Float[Array, "3 3"]) -> Float[Array, ""]:
-        return self.energy_of_entries([list(row) for row in jnp.asarray(F)])
+    def invariant_part(self, I1: Array, I2: Array, J: Array) -> Array:
+        return self.energy_of_invariants(I1, I2, J)
 
-    def energy_of_entries(self, F: Entries) -> Float[Array, ""]:
-        cofactors = [_cross(F[(i + 1) % 3], F[(i + 2) % 3]) for i in range(3)]
-        J = F[0][0] * cofactors[0][0] + F[0][1] * cofactors[0][1] + F[0][2] * cofactors[0][2]
-        return self.energy_of_invariants(_squared_norm(F), _squared_norm(cofactors), J)
+
+class LameMaterial(InvariantMaterial):
+    """Its coefficients are the shear modulus `mu` and Lamé's first parameter `lam`, in Pa."""
+
+    mu: Array
+    lam: Array
+
+    def __init__(self, *, mu: Any, lam: Any) -> None:
+        self.mu, self.lam = positive(mu, "`mu`", shapes=None), number(lam, "`lam`", shapes=None)
+        positive(self.lam + 2 * self.mu / 3, "The bulk modulus, lam + 2 mu / 3,", shapes=None)
+
+    @classmethod
+    def from_elastic(cls, young: Any, poisson: Any) -> Self:
+        """The material with this Young's modulus, in Pa, and Poisson's ratio."""
+        mu, lam = lame_from_elastic(*elastic_constants(young, poisson))
+        return cls(mu=mu, lam=lam)
+
+    def lame_parameters(self) -> tuple[Array, Array]:
+        return self.mu, self.lam
+
+
+def invariants(F: Entries) -> tuple[Array, Array, Array]:
+    """I1, I2 and J."""
+    cofactors = [_cross(F[(i + 1) % 3], F[(i + 2) % 3]) for i in range(3)]
+    J = F[0][0] * cofactors[0][0] + F[0][1] * cofactors[0][1] + F[0][2] * cofactors[0][2]
+    return _squared_norm(F), _squared_norm(cofactors), J
+
+
+def as_gradient(F: Any) -> Float[Array, "3 3"]:
+    if (F := jnp.asarray(F, float)).shape != (3, 3):
+        raise ValueError(f"F must be one 3x3 matrix, not of shape {F.shape}; jax.vmap takes many.")
+    return F
 
 
 def elastic_constants(young: Any, poisson: Any) -> tuple[Any, Any]:

@@ -2,9 +2,11 @@
 
 from typing import Any, Self
 
+import jax.numpy as jnp
 from jaxtyping import Array
 
-from .material import InvariantMaterial, elastic_constants, lame_from_elastic
+from .material import InvariantMaterial, LameMaterial, elastic_constants, lame_from_elastic
+from .numbers import positive
 
 
 class StableNeoHookean(InvariantMaterial):
@@ -31,3 +33,30 @@ class StableNeoHookean(InvariantMaterial):
 
     def lame_parameters(self) -> tuple[Array, Array]:
         return lame_from_elastic(self.young, self.poisson)
+
+
+class NeoHookean(LameMaterial):
+    """mu/2 (I1 - 3) - mu ln J + lam/2 ln^2 J, the compressible form of Bonet and Wood."""
+
+    def energy_of_invariants(self, I1: Array, I2: Array, J: Array) -> Array:
+        log = jnp.log(J)
+        return jnp.where(J > 0, self.mu * ((I1 - 3) / 2 - log) + self.lam / 2 * log**2, jnp.inf)
+
+
+class VolumePreserving(LameMaterial):
+    """mu (J^(-2/3) I1 - 3) + lam/2 ln^2(1 - 4 (J - 1)^2): equation 38 of Luo et al. (2019).
+
+    No tet can lose or gain half of its volume. The second term is quartic in J - 1, so small
+    changes of volume cost nothing, and the first gives a shear modulus of 2 mu.
+    """
+
+    def __check_init__(self) -> None:
+        positive(self.lam, "VolumePreserving's `lam`, and so its Poisson's ratio,", shapes=None)
+
+    def energy_of_invariants(self, I1: Array, I2: Array, J: Array) -> Array:
+        shape = jnp.exp(-2 / 3 * jnp.log(J)) * I1 - 3
+        volume = jnp.log1p(-4 * (J - 1) ** 2) ** 2
+        return jnp.where(abs(J - 1) < 0.5, self.mu * shape + self.lam / 2 * volume, jnp.inf)
+
+    def lame_parameters(self) -> tuple[Array, Array]:
+        return 2 * self.mu, -4 / 3 * self.mu

@@ -20,6 +20,7 @@ from .linear.matrix import Sparsity
 from .linear.solvers import iteration_budget
 from .model import Drive, Model, Settings
 from .program import Program
+from .reshaping import reshaped
 
 
 class Assembly:
@@ -50,19 +51,18 @@ class Assembly:
         )
 
     def edge_lengths(self, body: int) -> np.ndarray:
-        mesh = self.bodies[body].mesh
-        return np.linalg.norm(np.subtract(*mesh.vertices[mesh.surface_edges.T]), axis=1)
+        ends = self.bodies[body].mesh.surface_edges.T + self.starts[body]
+        return np.linalg.norm(np.subtract(*self.rest[ends]), axis=1)
 
     def model(self, settings: Settings, dt: Any, gravity: Any, reach: Any, *, auto: bool) -> Model:
         bodies, counts = self.bodies, tuple(len(body.mesh.tets) for body in self.bodies)
         tets, edges = build_tets(self.rest, self.tets)
-        volumes = np.concatenate([body.mesh.volumes for body in bodies])
-        shares = np.bincount(self.tets.ravel(), np.repeat(volumes / 4, 4))
+        shares = np.bincount(self.tets.ravel(), np.repeat(np.asarray(tets.volumes) / 4, 4))
         sizes = [(len(body.mesh.vertices), 3) for body in bodies]
         steady = [None if callable(body.forces) else body.forces for body in bodies]
         sparsity = Sparsity(*map(jnp.asarray, (edges, self.free, self.rest)))
         budget = iteration_budget(sparsity) if auto and settings.solver == "direct" else 0
-        return Model(
+        model = Model(
             settings=settings,
             dt=jnp.asarray(dt),
             gravity=jnp.asarray(gravity),
@@ -91,6 +91,10 @@ class Assembly:
             ),
             paths=self._paths(),
         )
+        if not is_traced(shapes := [body.rest_shape for body in bodies]):
+            return model
+        rest = jnp.concatenate([*shapes, self.rest[self.num_vertices :]])
+        return reshaped(model, rest, self.triangles)
 
     def nodes_of(self, thing: int) -> np.ndarray:
         return np.arange(self.starts[thing], self.starts[thing + 1])
@@ -166,7 +170,9 @@ class Assembly:
 
 def _shell(thing: Body | Plane | Obstacle) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(thing, Body):
-        return thing.mesh.vertices, thing.mesh.surface
+        # The mesh stands in for a traced rest shape, until the model is `reshaped`.
+        points = thing.mesh.vertices if is_traced(thing.rest_shape) else thing.rest_shape
+        return points, thing.mesh.surface
     if isinstance(thing, Obstacle):
         return thing.vertices, thing.triangles
     return np.zeros((0, 3)), np.zeros((0, 3), int)

@@ -7,15 +7,19 @@ import jax
 import numpy as np
 
 from ..geometry import Mesh
-from ..geometry.errors import as_indices
+from ..geometry.errors import as_indices, listing
+from ..geometry.measures import FLAT, per_tet, qualities
 from ..materials import Fiber, Material
-from ..materials.numbers import non_negative, number, positive
+from ..materials.checks import check_at_rest
+from ..materials.composites import as_material
+from ..materials.numbers import is_traced, non_negative, number, positive
 
 
 class Body:
     """A mesh, its material and its muscles.
 
     Args:
+        material: One of `hydrostat.materials`, or an energy density as a function of F.
         density: In kg/m^3.
         pinned: Vertices that are held: indices, a mask, or the name of a part of the mesh.
         velocity: At the start, (3,) or (n, 3).
@@ -24,12 +28,14 @@ class Body:
         pin_path: A JAX function of time: the pinned vertices' displacement, (3,) or a row for each.
         forces: Outside forces in newtons, (n, 3), or a JAX function of time that returns them.
         self_contact: Whether the body's surface is kept from passing through itself.
+        rest_shape: The vertices at rest, (n, 3), in place of the mesh's own. It may be traced, so
+            a design can be differentiated. Fibers keep the tets and directions that the mesh gave.
     """
 
     def __init__(
         self,
         mesh: Mesh,
-        material: Material,
+        material: Material | Callable[[Any], Any],
         *,
         density: Any = 1000,
         fibers: Iterable[Fiber] = (),
@@ -41,12 +47,16 @@ class Body:
         pin_path: Callable[[Any], Any] | None = None,
         forces: Any = None,
         self_contact: bool = True,
+        rest_shape: Any = None,
     ) -> None:
         if not isinstance(mesh, Mesh):
             raise TypeError(f"A body's mesh must be a Mesh, not {type(mesh).__name__}.")
         per_vertex = mesh.vertices.shape
         self.mesh, self.name, self.self_contact = mesh, name, bool(self_contact)
         self.material = _checked_material(material, len(mesh.tets))
+        self.rest_shape = (
+            mesh.vertices if rest_shape is None else _checked_rest_shape(mesh, rest_shape)
+        )
         self.fibers = (fibers,) if isinstance(fibers, Fiber) else tuple(fibers)
         for fiber in self.fibers:
             if not isinstance(fiber, Fiber):
@@ -81,14 +91,22 @@ def select(mesh: Mesh, which: Any, name: str) -> np.ndarray:
     return indices[np.sort(np.unique(indices, return_index=True)[1])]
 
 
-def _checked_material(material: Material, tets: int) -> Material:
-    if not isinstance(material, Material):
-        raise TypeError(
-            f"A body's material must be one of hydrostat.materials, not {type(material).__name__}."
-        )
+def _checked_material(material: Any, tets: int) -> Material:
+    material = as_material(material)
 
     def check(path: Any, value: Any) -> Any:
         name = f"{type(material).__name__}{jax.tree_util.keystr(path)}"
         return number(value, name, shapes=((), (tets,)))
 
-    return jax.tree.map_with_path(check, material)
+    material = jax.tree.map_with_path(check, material)
+    check_at_rest(material)
+    return material
+
+
+def _checked_rest_shape(mesh: Mesh, vertices: Any) -> Any:
+    vertices = number(vertices, "A body's rest_shape", shapes=(mesh.vertices.shape,))
+    if not is_traced(vertices) and len(
+        wrong := np.flatnonzero(per_tet(qualities, vertices, mesh.tets) <= FLAT)
+    ):
+        raise ValueError(f"A body's rest_shape flattens or inverts {listing('tet', wrong)}.")
+    return vertices

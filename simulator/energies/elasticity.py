@@ -7,9 +7,12 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
-from ...materials.material import Entries, Material
+from ...materials import StableNeoHookean
+from ...materials.material import Entries, InvariantMaterial, Material, invariants
+from .staging import staged
 
 
 class Elasticity(eqx.Module):
@@ -19,10 +22,26 @@ class Elasticity(eqx.Module):
     counts: tuple[int, ...] = eqx.field(static=True)
 
     def density(self, F: Entries) -> Float[Array, " m"]:
-        return self._per_tet(lambda material, F: material.energy_of_entries(F), F)
+        if not _has_long_formula(self.materials):
+            return self._per_tet(lambda material, F: material.energy_of_entries(F), F)
+        isotropic = staged(Elasticity._invariant_part)(self, jnp.stack(invariants(F)))
+        return isotropic + self._per_tet(lambda material, F: material.remaining_part(F), F)
 
     def lame_parameters(self) -> tuple[Float[Array, " m"], Float[Array, " m"]]:
         return self._per_tet(lambda material, _: material.lame_parameters(), None)
+
+    def of_tets(self, tets: np.ndarray) -> "Elasticity":
+        """The materials of just these tets, which must be in ascending order."""
+        starts = np.cumsum([0, *self.counts])
+        own = [tets[(a <= tets) & (tets < b)] - a for a, b in itertools.pairwise(starts)]
+        materials = (
+            jax.tree.map(lambda v, rows=rows: v[rows] if np.ndim(v) else v, material)
+            for material, rows in zip(self.materials, own, strict=True)
+        )
+        return Elasticity(tuple(materials), tuple(map(len, own)))
+
+    def _invariant_part(self, invariants: Float[Array, "3 m"]) -> Float[Array, " m"]:
+        return self._per_tet(lambda m, x: m.invariant_part(*x), jnp.unstack(invariants))
 
     def _per_tet(self, function: Callable[[Material, Any], Any], arrays: Any) -> Any:
         results = [
@@ -41,6 +60,15 @@ class Elasticity(eqx.Module):
             materials, counts = zip(*run, strict=True)
             yield _joined(materials, counts), slice(start, start + sum(counts))
             start += sum(counts)
+
+
+def _has_long_formula(materials: Sequence[Material]) -> bool:
+    """In the invariants. One as short as StableNeoHookean's is best left to fuse."""
+
+    def is_long(node: object) -> bool:
+        return isinstance(node, InvariantMaterial) and not isinstance(node, StableNeoHookean)
+
+    return any(map(is_long, jax.tree.leaves(materials, is_long)))
 
 
 def _joined(materials: Sequence[Material], counts: Sequence[int]) -> Material:
