@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import jax.numpy as jnp
+import jax
 import numpy as np
 
 from ..contact.obstacles import Obstacle, Plane
@@ -193,7 +193,7 @@ class Run:
     def state(self, frame: int) -> State:
         """The state at one frame, from which `step` can carry on."""
         record = self.record(frame)
-        return State(**{f.name: jnp.asarray(record[f.name]) for f in dataclasses.fields(State)})
+        return State(**{f.name: jax.device_put(record[f.name]) for f in dataclasses.fields(State)})
 
     def until(self, frame: int) -> "Run":
         """The frames up to and including one: pass it as `start=` to solve the rest again."""

@@ -12,6 +12,7 @@ from screenshots import canvas, differ
 
 pytestmark = pytest.mark.slow
 
+PATIENCE_MS = 70_000
 CELLS = [
     """import hydrostat as hs
 from tentacle import TIP, tentacle
@@ -61,6 +62,21 @@ def jupyterlab(tmp_path):
             server.terminate()
 
 
+@pytest.fixture
+def page(browser, jupyterlab, tmp_path):
+    """The notebook with its kernel ready. In the end, the console must hold no errors."""
+    page, faults = browser.new_page(viewport={"width": 1200, "height": 1250}), []
+    page.set_default_timeout(PATIENCE_MS)
+    page.goto(jupyterlab)
+    page.get_by_text("(ipykernel) | Idle").wait_for()
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    yield page
+    page.screenshot(path=tmp_path / "last.png")
+    page.close()
+    assert faults == []
+
+
 def execute(page, index):
     page.click(f".jp-Cell .cm-content >> nth={index}")
     page.keyboard.press("Control+Enter")
@@ -87,13 +103,7 @@ def drag_up(page, handle, pixels):
     page.mouse.up()
 
 
-def test_a_run_is_shown_interrupted_and_edited(browser, jupyterlab, tmp_path):
-    page, faults = browser.new_page(viewport={"width": 1200, "height": 1250}), []
-    page.set_default_timeout(400_000)
-    page.goto(jupyterlab)
-    page.wait_for_selector(".jp-Notebook-ExecutionIndicator[data-status=idle]")
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+def test_a_run_is_shown_interrupted_and_edited(page, tmp_path):
     execute(page, 0).frame_locator("iframe").locator("#bodies:has-text('arm')").wait_for()
 
     cell = execute(page, 1)
@@ -120,5 +130,3 @@ def test_a_run_is_shown_interrupted_and_edited(browser, jupyterlab, tmp_path):
 
     output = execute(page, 3).locator(".jp-OutputArea-output", has_text="effort").inner_text()
     assert output.split() == ["kept", "True", "raised", "True", "effort", "0.02"]
-    page.close()
-    assert faults == []
