@@ -48,8 +48,8 @@ def main(picture: str = "optimizers.png") -> None:
         waits = [
             own[own[:, 1] <= loss, 0].min(initial=np.inf) / took for own, (took, loss) in pairs
         ]
-        print(f"{name:32s} reaches Newton's loss in {np.median(waits):.1f} times Newton's time (median);"
-              f" never, in {np.isinf(waits).sum()} of {len(waits)} frames")  # fmt: skip
+        never = f"never, in {np.isinf(waits).sum()} of {len(waits)} frames"
+        print(f"{name:32s} takes {np.median(waits):.1f} times as long to reach that loss; {never}")
         curves = [own[np.minimum(counts, len(own) - 1), 1] / loss for own, (_, loss) in pairs]
         by_iteration.plot(counts, np.mean(curves, axis=0), label=name)
         curves = [

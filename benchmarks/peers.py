@@ -95,8 +95,8 @@ def drop(name: str, advance: Advance) -> None:
     seconds, yardsticks = np.mean(taken, axis=0)
     heights = np.array(frames)[:, :, 2]
     print(
-        f"{name:40s} {seconds / DT:5.2f} s per simulated s ({yardsticks:4.1f} yardsticks a frame), "
-        f"deepest {1e3 * max(0.0, -heights.min()):5.2f} mm, final height {np.ptp(heights[-1]):.4f} m",
+        f"{name:40s} {seconds / DT:5.2f} s a second ({yardsticks:4.1f} yardsticks a frame), "
+        f"deepest {1e3 * max(0.0, -heights.min()):5.2f} mm, height {np.ptp(heights[-1]):.4f} m",
         flush=True,
     )
 

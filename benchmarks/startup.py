@@ -1,4 +1,4 @@
-"""The wait for an import and for the first solved frame, with an empty cache and with a full one."""
+"""The wait for an import and for the first solved frame, with an empty cache and a full one."""
 
 import os
 import subprocess

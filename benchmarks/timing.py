@@ -1,4 +1,4 @@
-"""Timing in yardsticks. A shared machine's speed drifts, so the yardstick is timed between samples."""
+"""Timing in yardsticks. A shared machine's speed drifts, so each sample is followed by one."""
 
 import resource
 import sys

@@ -55,9 +55,8 @@ def main() -> None:
         theirs = compile_and_time(f"  by {name}", rival, samples[:3])
         exact = hessian(*samples[0])
         error = np.abs(rival(*samples[0]) - exact).max() / np.abs(exact).max()
-        print(
-            f"    ours is {theirs.yardsticks / ours.yardsticks:.1f} times as fast; they differ by {error:.0e}"
-        )
+        ratio = theirs.yardsticks / ours.yardsticks
+        print(f"    ours is {ratio:.1f} times as fast; they differ by {error:.0e}")
     print(f"peak memory {peak_megabytes():.0f} MB")
 
 

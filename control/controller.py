@@ -7,14 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..materials.numbers import count
-from ..simulator import SolveError, State, World, frame
+from ..simulator import SolveError, State, World
 from ..simulator.program import Program
 from ..simulator.recording import Advance
 from ..simulator.status import Status, failure
-from ..simulator.stepping import solve_plainly
 from .goal import Goal, Loss, as_goal
 from .objective import Objective, Point
 from .optimizers import Optimizer, resolve
+
+# The next frame starts from activations that carry on by this share of their last change.
+_CARRY = 0.7
 
 
 class Controller:
@@ -33,11 +35,11 @@ class Controller:
 
     def start(self, state: State, plan: Any = None) -> tuple[Objective, Point]:
         """The objective from `state`, and its value at a plan: the last activations, by default."""
-        plan = np.broadcast_to(
-            state.activations if plan is None else plan, (self.horizon, self.world.num_activations)
-        )
+        shape = self.horizon, self.world.num_activations
         objective = Objective(self.world.model, state, self._loss)
-        point = objective.evaluate(np.array(plan))
+        point = objective.evaluate(np.full(shape, state.activations if plan is None else plan))
+        if point.status != Status.CONVERGED and plan is not None:
+            return self.start(state)  # The plan was only a guess.
         if point.status != Status.CONVERGED:
             raise failure(point.status, state.time)
         if not np.isfinite(point.loss):
@@ -47,20 +49,22 @@ class Controller:
         return objective, point
 
     def advance(self, state: State, plan: Any = None) -> Advance:
-        """The next frame, with notes on how it was reached."""
-        model, (objective, point) = self.world.model, self.start(state, plan)
+        """The next frame, with notes on how it was reached and a `plan` to start the next from."""
+        objective, point = self.start(state, plan)
         iterates = [point, *self.optimizer.descend(objective, point)]
-        point = iterates[-1]
-        # Solved once more as `step` would, so that the activations alone give these very bits.
-        solution = solve_plainly(model, state, point.plan[0])
-        after = frame.outcome(model, state, point.plan[0], None, solution)
+        # Solved as `step` would, so that the activations alone give these very bits.
+        if not (point := iterates[-1]).final:
+            point = objective.evaluate(point.plan, point, final=True)
+        if point.status != Status.CONVERGED:
+            raise failure(point.status, state.time)
+        previous, last = np.vstack([state.activations, point.plan])[-2:]
         notes = {
-            "plan": np.concatenate([point.plan[1:], point.plan[-1:]]),
+            "plan": np.vstack([point.plan[1:], np.clip(last + _CARRY * (last - previous), -1, 1)]),
             "stats.loss": point.loss,
             "stats.iterations": len(iterates) - 1,
-            "stats.step_iterations": objective.iterations + int(solution.iterations),
+            "stats.step_iterations": objective.iterations,
         }
-        return Advance(after, solution, notes)
+        return Advance(point.states[0], point.solutions[0], notes)
 
     def markers(self, state: State) -> np.ndarray:
         """For each point that the goal steers, its target and where it is: (points, 2, 3)."""

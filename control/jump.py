@@ -70,8 +70,9 @@ class _Glide(NamedTuple):
 
     def __call__(self, time: Array) -> Array:
         a, u, b, v = (np.broadcast_to(np.asarray(x, float), 3) for x in self[:4])
-        s, late = jnp.minimum(time / self.seconds, 1), jnp.maximum(time - self.seconds, 0)
-        bend = (1 - s) * (self.seconds * u - (b - a)) - s * (self.seconds * v - (b - a))
+        span = float(self.seconds)
+        s, late = jnp.minimum(time / span, 1), jnp.maximum(time - span, 0)
+        bend = (1 - s) * (span * u - (b - a)) - s * (span * v - (b - a))
         return a + s * (b - a) + s * (1 - s) * bend + late * v
 
     def rate(self, time: Array) -> Array:

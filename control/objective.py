@@ -23,7 +23,7 @@ from ..simulator.frame import Guess, Room, Solution
 from ..simulator.model import Model
 from ..simulator.program import Program
 from ..simulator.status import Status
-from ..simulator.stepping import no_guess, rooms
+from ..simulator.stepping import no_guess, rooms, solve_afresh
 
 Plan = Float[np.ndarray, "horizon M"]
 Fields = dict[str, Array]
@@ -43,6 +43,8 @@ class Point(NamedTuple):
     states: list[State]
     solutions: list[Solution]
     guesses: list[Guess]
+    final: bool = False
+    """Whether its first frame was solved as `step` solves it, to the last bit."""
 
 
 class Objective:
@@ -63,19 +65,22 @@ class Objective:
         # Positions and velocities cost next to nothing, and most goals then share one program.
         self._fields = _MOVING[:2] + tuple(name for name in _MOVING[2:] if name in read)
 
-    def evaluate(self, plan: Plan, near: Point | None = None) -> Point:
+    def evaluate(self, plan: Plan, near: Point | None = None, *, final: bool = False) -> Point:
         """Solve the plan's frames, starting from the solutions at a point `near` it."""
-        point, state = Point(plan, np.inf, Status.CONVERGED, [], [], []), self.state
+        point, state = Point(plan, np.inf, Status.CONVERGED, [], [], [], final), self.state
         for activations, guess in zip(plan, self._guesses(plan, near), strict=True):
-            solution = frame.solve(self.model, state, activations, None, guess, self._room)
+            if plainly := final and not point.states:
+                solution = solve_afresh(self.model, state, activations)
+            else:
+                solution = frame.solve(self.model, state, activations, None, guess, self._room)
             status = int(solution.status)
             self.iterations += int(solution.iterations)
-            if status == Status.OUT_OF_ROOM and (larger := next(self._rooms, None)):
-                self._room = larger
-                return self.evaluate(plan, near)
+            if status == Status.OUT_OF_ROOM and not plainly and (room := next(self._rooms, None)):
+                self._room = room
+                return self.evaluate(plan, near, final=final)
             if status != Status.CONVERGED:
                 return point._replace(status=status)
-            point.guesses.append(solution.guess)
+            point.guesses.append(solution.guess or guess)
             point.solutions.append(solution)
             state = frame.outcome(self.model, state, activations, None, solution.trimmed())
             point.states.append(state)
@@ -96,7 +101,7 @@ class Objective:
             motions = np.array(guess.motions)
             motions[:, 0, : len(move)] += move / len(motions)
             fits = guess.near.pairs.capacity == fresh.near.pairs.capacity
-            yield (guess if fits else fresh)._replace(motions=motions)
+            yield fresh._replace(motions=motions, near=guess.near if fits else fresh.near)
 
     def gradient(self, point: Point) -> np.ndarray:
         weights, direct = self._goal_gradient(point)

@@ -16,7 +16,7 @@ from .quadratic import Quadratic
 
 @dataclass(frozen=True)
 class Optimizer:
-    """Stops after `iterations`, or once a step promises less than `tolerance` of the loss."""
+    """Stops after `iterations`, or after a step that is worth less than `tolerance` of the loss."""
 
     iterations: int
     tolerance: float
@@ -39,8 +39,8 @@ class Newton(Optimizer):
     plain Newton step, merely shortened, gains far less.
     """
 
-    iterations: int = 3
-    tolerance: float = 0.02
+    iterations: int = 6
+    tolerance: float = 0.15
     gradient_steps: int = 0
 
     def descend(self, objective: Objective, point: Point) -> Iterator[Point]:
@@ -48,16 +48,18 @@ class Newton(Optimizer):
             for better in GradientDescent(self.gradient_steps).descend(objective, point):
                 yield (point := better)
         radius = None
-        for _ in range(self.iterations):
+        for left in reversed(range(self.iterations)):
             model = Quadratic(*_finite(*objective.gradient_and_hessian(point)), point.plan.ravel())
-            if model.gain(model.step(np.inf)) <= self.tolerance * abs(point.loss):
+            if not model.gain(model.step(np.inf)) > 1e-12 * abs(point.loss):
                 return
-            better, radius = _damped_search(
-                objective, point, model, radius or model.radius_for(0.9)
-            )
+            little = self.tolerance * abs(point.loss) if left else np.inf
+            radius = radius or model.radius_for(0.9)
+            better, radius = _damped_search(objective, point, model, radius, little)
             if better is None:
                 return
             yield (point := better)
+            if point.final:
+                return
 
 
 @dataclass(frozen=True)
@@ -153,13 +155,17 @@ def _line_search(
 
 
 def _damped_search(
-    objective: Objective, point: Point, model: Quadratic, radius: float
+    objective: Objective, point: Point, model: Quadratic, radius: float, little: float
 ) -> tuple[Point | None, float]:
-    """A better point within the radius, which shrinks until there is one; and the next radius."""
+    """A better point within the radius, which shrinks until there is one; and the next radius.
+
+    A step that promises `little` will be the last, so its trial is the frame's final solve.
+    """
     for _ in range(8):
         step = model.step(radius)
         plan = np.clip(point.plan + step.reshape(point.plan.shape), -1, 1)
-        trial, length = objective.evaluate(plan, point), float(np.linalg.norm(step))
+        trial = objective.evaluate(plan, point, final=model.gain(step) <= little)
+        length = float(np.linalg.norm(step))
         agreement = (point.loss - trial.loss) / max(model.gain(step), 1e-300)
         if not agreement > 0.25:
             radius = length * (0.4 if agreement > -1 else 0.2)

@@ -80,4 +80,4 @@ def as_phases(goal: Loss | Phase | Iterable[Phase]) -> tuple[Phase, ...]:
 
 
 def _since(start: State, state: State) -> State:
-    return state.replace(time=state.time - start.time)
+    return state.replace(time=state.time - float(start.time))

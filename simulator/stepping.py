@@ -34,15 +34,22 @@ def step(world: World, state: State, activations: Any = None, *, forces: Any = N
 
 
 def solve_plainly(model: Model, state: State, activations: Any, forces: Any = None) -> Solution:
-    """Solve in the smallest room that suffices, or raise."""
-    solutions = (
-        frame.solve(model, state, activations, forces, no_guess(model, room), room)
-        for room in rooms(model)
-    )
-    fitted = next((s for s in solutions if int(s.status) != Status.OUT_OF_ROOM), None)
-    if fitted is None or int(fitted.status) != Status.CONVERGED:
-        raise failure(Status.OUT_OF_ROOM if fitted is None else int(fitted.status), state.time)
-    return fitted.trimmed()
+    """The frame's solution, or a `SolveError`."""
+    solution = solve_afresh(model, state, activations, forces)
+    if (status := int(solution.status)) != Status.CONVERGED:
+        raise failure(status, state.time)
+    return solution.trimmed()
+
+
+def solve_afresh(model: Model, state: State, activations: Any, forces: Any = None) -> Solution:
+    """Solve with no guess, in the smallest room that suffices."""
+    solution = None
+    for room in rooms(model):
+        solution = frame.solve(model, state, activations, forces, no_guess(model, room), room)
+        if int(solution.status) != Status.OUT_OF_ROOM:
+            break
+    assert solution is not None
+    return solution
 
 
 def rooms(model: Model) -> Iterator[Room]:

@@ -115,7 +115,7 @@ def test_a_throbbing_muscle_does_not_pump_a_spin():
 @pytest.mark.parametrize("friction", [0.2, 0.6])
 class TestBlockOnASlope:
     def velocities(self, length, friction, share):
-        """Down a slope whose tangent is `share` of the friction, once it has settled on the flat."""
+        """Down a slope whose tangent is `share` of the friction, after settling on the flat."""
         body = bar(scale=length / SIZE[0], gap=length / 1000, young=1e6)
         level, tilted = (
             bar_world(body, friction=friction, gravity=slope(angle), contact_distance=length / 1000)
