@@ -29,7 +29,7 @@ class Candidates(NamedTuple):
     @classmethod
     def none(cls, vertices: int, capacity: int) -> "Candidates":
         """Candidates that cover nothing."""
-        nowhere = jnp.full((vertices, 3), jnp.nan)
+        nowhere = jnp.full((vertices, 3), jnp.nan, float)
         return cls(nowhere, nowhere, Buffer.empty(capacity, 2))
 
     def covers(self, positions: Positions, margin: Array) -> Bool[Array, ""]:

@@ -1,5 +1,6 @@
 """One frame: from a state and a goal to the activations, and the state that they lead to."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -13,7 +14,7 @@ from ..simulator.recording import Advance
 from ..simulator.status import Status, failure
 from .goal import Goal, Loss, as_goal
 from .objective import Objective, Point
-from .optimizers import Optimizer, resolve
+from .optimizers import Newton, Optimizer, resolve
 
 # The next frame starts from activations that carry on by this share of their last change.
 _CARRY = 0.7
@@ -29,7 +30,7 @@ class Controller:
             raise ValueError("This world has no muscles to solve for; give a body some fibers.")
         self.world, self.goal, self.optimizer = world, as_goal(goal), resolve(optimizer)
         self.horizon = count(horizon, "horizon")
-        state = world.initial_state()
+        self._compiled, state = not isinstance(self.optimizer, Newton), world.initial_state()
         self._loss = Program.of(self.goal, state, state, state.activations)
         self._markers = Program.of(lambda state: _markers(self.goal, state), state)
 
@@ -50,7 +51,7 @@ class Controller:
 
     def advance(self, state: State, plan: Any = None) -> Advance:
         """The next frame, with notes on how it was reached and a `plan` to start the next from."""
-        objective, point = self.start(state, plan)
+        objective, point = self._start_while_compiling(state, plan)
         iterates = [point, *self.optimizer.descend(objective, point)]
         # Solved as `step` would, so that the activations alone give these very bits.
         if not (point := iterates[-1]).final:
@@ -65,6 +66,15 @@ class Controller:
             "stats.step_iterations": objective.iterations,
         }
         return Advance(point.states[0], point.solutions[0], notes)
+
+    def _start_while_compiling(self, state: State, plan: Any) -> tuple[Objective, Point]:
+        """The step and its Hessian take about as long to compile, so they do so side by side."""
+        if self._compiled:
+            return self.start(state, plan)
+        self._compiled = True
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(Objective(self.world.model, state, self._loss).compile_hessian, self.horizon)
+            return self.start(state, plan)
 
     def markers(self, state: State) -> np.ndarray:
         """For each point that the goal steers, its target and where it is: (points, 2, 3)."""

@@ -20,7 +20,7 @@ from .probes import Probe, sole
 _UP = np.array([0.0, 0.0, 1.0])
 _LEVEL = 1 - _UP
 W = dict(
-    c=30.0, spin=10.0, turn=1.0, foot=10.0, reach=5.0, pose=0.1, effort=3.0, rate=3.0, fpose=3.0
+    c=30.0, flat=30.0, spin=10.0, turn=1.0, foot=10.0, reach=5.0, pose=0.1, effort=3.0, rate=3.0, fpose=3.0
 )
 
 
@@ -54,8 +54,8 @@ def jump(
         Phase(aim=plan.push_off, until=plan.push, name="push"),
         Phase(aim=plan.fly, until=events.lift_off(world, body), within=0.25, name="leave"),
         Phase(aim=plan.fly, until=events.touch_down(world, body), name="fly"),
-        Phase(aim=lambda start: plan.settle(start, plan.push), until=plan.push, name="land"),
-        Phase(aim=lambda start: plan.settle(start, rest, 0.0), until=rest, name="stand"),
+        Phase(aim=plan.land, until=plan.push, name="land"),
+        Phase(aim=lambda start: plan.stand(start, rest), until=rest, name="stand"),
     ]
 
 
@@ -145,19 +145,29 @@ class _Plan:
         reach = (mark - now.centre - now.velocity * seconds) * _LEVEL
         reach *= min(1, 0.4 * self._above[2] / max(np.linalg.norm(reach), 1e-12))
         facing = _near(self._facing * _UP, now.foot_heading)
+        lagging = self._foot.velocity(start) - now.velocity
         return self._goal(
             _Glide(now.centre, 0, now.centre, 0, seconds),
             _Glide(now.heading, 0, now.heading, 0, seconds),
-            _Glide(now.foot - now.centre, 0, reach - self._above[2] * _UP, 0, seconds),
+            _Glide(now.foot - now.centre, lagging / 2, reach - self._above[2] * _UP, 0, seconds),
             _Glide(now.foot_heading, now.spin, facing, 0, seconds),
             flying=1.0,
         )
 
-    def settle(self, start: State, seconds: float, give: float = 1.0) -> Goal:
-        """Come to rest over the foot: at the end of a steady braking, or at full height."""
+    def land(self, start: State) -> Goal:
+        """Brake steadily, into a crouch no deeper than the first."""
         now = self._measure(start)
-        sunk = give * min(now.centre[2] + now.velocity[2] * seconds / 2 - now.standing[2], 0)
-        path = _Glide(now.centre, now.velocity, now.standing + sunk * _UP, 0, seconds)
+        room = now.centre[2] - now.standing[2] + self._launch(now)[0][2] * self.push / 3
+        fall = max(-now.velocity[2], 1e-9)
+        seconds = np.clip(2 * room / fall, 2 * float(self._world.dt), self.push)
+        return self._rest_at(now, now.centre[2] - fall * seconds / 2, seconds)
+
+    def stand(self, start: State, seconds: float) -> Goal:
+        now = self._measure(start)
+        return self._rest_at(now, now.standing[2], seconds)
+
+    def _rest_at(self, now: _Stance, level: float, seconds: float) -> Goal:
+        path = _Glide(now.centre, now.velocity, (*now.standing[:2], level), 0, seconds)
         turning = _Glide(now.heading, now.spin, now.foot_heading, 0, seconds)
         return self._standing(now, path, turning)
 
@@ -212,6 +222,7 @@ class _Plan:
             (1 - flying) * steered
             + flying * reaching
             + W["foot"] * goals.orientation(world, foot_turning, **foot)
+            + W["flat"] * goals.pose(world, **foot)
             + (W["pose"] + W["fpose"] * flying) * goals.pose(world, shape, settle=0.05, body=body)
             + W["effort"] * goals.effort()
             + W["rate"] * goals.rate_limit()

@@ -60,6 +60,7 @@ class Objective:
         self._slopes: np.ndarray | None = None
         self._rooms = rooms(model)
         self._room: Room = next(self._rooms)
+        self._sent_back = False
         names = [field.name for field in dataclasses.fields(State)]
         read = {name for name, reads in zip(2 * names, goal.reads(), strict=False) if reads}
         # Positions and velocities cost next to nothing, and most goals then share one program.
@@ -75,8 +76,7 @@ class Objective:
                 solution = frame.solve(self.model, state, activations, None, guess, self._room)
             status = int(solution.status)
             self.iterations += int(solution.iterations)
-            if status == Status.OUT_OF_ROOM and not plainly and (room := next(self._rooms, None)):
-                self._room = room
+            if status == Status.OUT_OF_ROOM and not plainly and self._grow(is_trial=bool(near)):
                 return self.evaluate(plan, near, final=final)
             if status != Status.CONVERGED:
                 return point._replace(status=status)
@@ -87,6 +87,14 @@ class Objective:
         loss = _loss(self.goal, self.state, point.states, plan)
         solutions = [solution.trimmed(*point.solutions) for solution in point.solutions]
         return point._replace(loss=float(loss), solutions=solutions)
+
+    def _grow(self, is_trial: bool) -> bool:
+        """A larger room has to compile, so one overbold trial is sent back before it is taken."""
+        if is_trial and not self._sent_back:
+            self._sent_back = True
+            return False
+        room, self._room = self._room, next(self._rooms, self._room)
+        return room != self._room
 
     def _guesses(self, plan: Plan, near: Point | None) -> Iterator[Guess]:
         """The solutions at `near`, moved on as the last Hessian's Z = ds/da foresees."""
@@ -102,6 +110,13 @@ class Objective:
             motions[:, 0, : len(move)] += move / len(motions)
             fits = guess.near.pairs.capacity == fresh.near.pairs.capacity
             yield fresh._replace(motions=motions, near=guess.near if fits else fresh.near)
+
+    def compile_hessian(self, horizon: int) -> None:
+        """For a frame with no pair in contact. It needs no solve, so a second thread can do it."""
+        solution = Solution.without_pairs(self.model)
+        plan = np.zeros((horizon, self.model.num_activations))
+        weights = {n: np.zeros((horizon, *getattr(self.state, n).shape)) for n in self._fields}
+        _curvature.lower(self.model, self.state, plan, [solution] * horizon, weights).compile()
 
     def gradient(self, point: Point) -> np.ndarray:
         weights, direct = self._goal_gradient(point)

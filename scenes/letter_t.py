@@ -4,23 +4,22 @@ import numpy as np
 
 import hydrostat as hs
 
-HEIGHT, STEM, BAR = 0.5, 0.16, 0.42
+# Half of the outline, from the foot's serif to the end of the bar.
+HALF = [(0.12, 0), (0.12, 0.04), (0.07, 0.06), (0.07, 0.4), (0.21, 0.4), (0.21, 0.5)]
+DEPTH = 0.16
 
 
 def letter(tets: int, stiffness: float) -> hs.Body:
     """Its stem can stretch, bend and twist, and its arms can flap."""
-    side, arm, top = STEM / 2, BAR / 2, HEIGHT - 0.11
-    half = [(side, 0), (side, top), (arm, top), (arm, HEIGHT)]
-    outline = half + [(-x, z) for x, z in reversed(half)]
-    solid = hs.shapes.extrude(outline, STEM).translated((0, 0, -side)).rotated("x", np.pi / 2)
-    mesh = solid.mesh(tets).on_ground()
-    stem = hs.shapes.box((STEM, STEM, top), 1).translated((-side, -side, 0))
-    muscle = {"radius": 0.06, "strength": 1.5e5}
-    upright = {"axis": "z", "span": (0.05, 1.0), "offset": 0.7, **muscle}
+    solid = hs.shapes.extrude(HALF + [(-x, z) for x, z in reversed(HALF)], DEPTH)
+    mesh = solid.translated((0, 0, -DEPTH / 2)).rotated("x", np.pi / 2).mesh(tets).on_ground()
+    stem = hs.shapes.box((0.14, DEPTH, 0.3), 1).translated((-0.07, -DEPTH / 2, 0.1))
+    muscle = {"radius": 0.05, "strength": 2.5e5}
+    upright = {"count": 4, "segments": 4, "span": (0, 1), "offset": 0.8, **muscle}
     fibers = [
-        *hs.layouts.longitudinal(stem, count=4, segments=4, phase=np.pi / 4, **upright),
-        *hs.layouts.helical(stem, count=4, segments=4, turns=1, **upright),
-        *hs.layouts.helical(stem, count=4, segments=4, turns=-1, **upright),
+        *hs.layouts.longitudinal(stem, phase=np.pi / 4, **upright),
+        *hs.layouts.helical(stem, turns=1, **upright),
+        *hs.layouts.helical(stem, turns=-1, **upright),
         hs.Fiber(np.linspace((-0.19, 0, 0.48), (0.19, 0, 0.48), 4), **muscle),
     ]
     rubber = hs.materials.StableNeoHookean(young=6e5 * stiffness, poisson=0.35)
@@ -28,7 +27,7 @@ def letter(tets: int, stiffness: float) -> hs.Body:
 
 
 def build(
-    height: float = 0.1,
+    height: float = 0.09,
     turn: float = np.pi / 2,
     friction: float = 0.8,
     stiffness: float = 1.0,

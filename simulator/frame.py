@@ -71,6 +71,14 @@ class Solution(NamedTuple):
     status: Array
     iterations: Array
 
+    @classmethod
+    def without_pairs(cls, model: Model) -> "Solution":
+        """Zeros in the shapes of a trimmed solution in which no pair touches."""
+        passes, zero = (model.settings.substeps, model.settings.friction_passes), np.int32(0)
+        none: Any = Buffer._make(np.zeros(passes + shape, np.int32) for shape in ((0, 4), ()))
+        nodes: Any = np.zeros((*passes, len(model.owner), 3))
+        return cls._make((Pose(nodes, none), none, None, zero, zero))
+
     def trimmed(self, *others: "Solution") -> "Solution":
         """With no guess, and just the room that its contacts and the others' need."""
         lists = [found for s in (self, *others) for found in (s.minima.touching, s.lagged)]

@@ -55,7 +55,8 @@ def line_search(
             gap = jnp.minimum(gap, planes.gaps(pose.nodes).min())
         energy = problem.with_touching(pose.touching).energy(pose.nodes)
         allowed = here.energy + t * move.slope + t**2 * move.curvature + move.noise
-        accepted = jnp.isfinite(energy) & (energy <= allowed) | pose.touching.overflowed
+        # Pairs that do not fit could only add energy, so a refusal stands without them.
+        accepted = jnp.isfinite(energy) & (energy <= allowed)
         return tries + 1, Trial(pose, energy, gap, t, accepted)
 
     stay = here._replace(fraction=jnp.zeros(()), accepted=jnp.zeros((), bool))

@@ -65,7 +65,9 @@ class World:
         if repeated := {name for name in assembly.names if assembly.names.count(name) > 1}:
             raise ValueError(f"Two things are named {min(repeated)!r}; give each its own name.")
         if max_contacts is None:
-            max_contacts = max(2048, 4 * len(assembly.triangles))
+            # Empty room is not free, and a body folds far less of its surface onto itself.
+            alone = len(bodies) == 1 and len(assembly.rest) == assembly.num_vertices
+            max_contacts = (1 if alone else 4) * max(768, len(assembly.triangles))
         settings = Settings(
             solver=resolve(solver),
             integrator=integrator,
