@@ -1,14 +1,18 @@
 """What every material is: an energy density."""
 
-from collections.abc import Callable, Sequence
+import hashlib
+import re
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from .. import derivatives
-from .numbers import number, positive
+from .numbers import is_traced, number, positive
 
 Entries = Sequence[Sequence[Array]]
 """A 3x3 matrix as nested lists, so that each entry can be an array of its own over all tets."""
@@ -58,12 +62,15 @@ class Custom(Material):
 
     function: Callable[..., Any] = eqx.field(static=True)
     coefficients: dict[str, Array]
+    digest: str = eqx.field(static=True)
+    """Of what the function computes, so that a variable that it reads cannot change unnoticed."""
 
     def __init__(self, function: Callable[..., Any], /, **coefficients: Any) -> None:
         if not callable(function):
             raise TypeError(f"Custom needs a function of F, not {type(function).__name__}.")
         self.function = function
         self.coefficients = {k: number(v, f"`{k}`", shapes=None) for k, v in coefficients.items()}
+        self.digest = _digest(function, coefficients)
 
     def energy(self, F: Float[Array, "3 3"]) -> Float[Array, ""]:
         return self.function(as_gradient(F), **self.coefficients)
@@ -139,6 +146,20 @@ def elastic_constants(young: Any, poisson: Any) -> tuple[Any, Any]:
 def lame_from_elastic(young: Any, poisson: Any) -> tuple[Any, Any]:
     """The shear modulus and Lamé's first parameter."""
     return young / (2 * (1 + poisson)), young * poisson / ((1 + poisson) * (1 - 2 * poisson))
+
+
+def _digest(function: Callable[..., Any], names: Iterable[str]) -> str:
+    trace = jax.make_jaxpr(lambda F, numbers: function(F, **numbers))
+    program = trace(np.eye(3), dict.fromkeys(names, np.ones(())))
+    if is_traced(program.consts):
+        raise ValueError(
+            "A material's function closes over a traced value. Take it as an argument, and pass "
+            "it as a coefficient: Custom(function, name=value)."
+        )
+    text = re.sub(r"0x[0-9a-f]+| at \S+:\d+", "", str(program.jaxpr)).encode()
+    return hashlib.sha256(
+        b"".join([text, *(np.asarray(c).tobytes() for c in program.consts)])
+    ).hexdigest()
 
 
 def _cross(a: Sequence[Array], b: Sequence[Array]) -> list[Array]:

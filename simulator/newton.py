@@ -1,7 +1,7 @@
 """Newton's method for one `Problem`."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
@@ -14,6 +14,7 @@ from .energies.tissue import Tissue
 from .line_search import Move, Trial, line_search
 from .linear import solvers
 from .linear.matrix import Matrix, Vectors
+from .matrix_free import MatrixFree
 from .model import Model
 from .problem import Pose, Problem
 from .reuse import Kept
@@ -115,7 +116,7 @@ def _next_move(model: Model, search: _Search, task: Task, noise: Array) -> _Sear
     x, problem = here.pose.nodes, search.problem.with_touching(here.pose.touching)
     stuck = ~here.accepted & (search.iterations > 0) & (search.move.tries > 0)
     shift = jnp.where(stuck, _raised(search.shift), search.shift)
-    gradient, matrix, kept, forces = _linearise(problem, search.kept, x, shift)
+    gradient, matrix, kept, forces = _linearise(model, problem, search.kept, x, shift)
 
     right, led = -gradient, jnp.zeros_like(x)
     if model.paths:
@@ -166,16 +167,18 @@ def _raised(shift: Array) -> Array:
 
 
 def _linearise(
-    problem: Problem, kept: Kept, x: Vectors, shift: Array
-) -> tuple[Vectors, Matrix, Kept, Vectors]:
+    model: Model, problem: Problem, kept: Kept, x: Vectors, shift: Array
+) -> tuple[Vectors, Any, Kept, Vectors]:
     """The gradient and the matrix; what to keep of it; and the sizes of the forces that cancel."""
     gradients = [term.gradient(x) for term in problem.terms]
     total, matrices = functools.reduce(jnp.add, gradients), []
+    forces = functools.reduce(jnp.add, map(jnp.abs, gradients))
+    if model.settings.solver == "newton_cg":
+        return total, MatrixFree.of(problem, x, shift), kept, forces
     for term, gradient in zip(problem.terms, gradients, strict=True):
         if isinstance(term, Tissue):
             kept = kept.updated(term, x, gradient, total, shift)
         matrices.append(kept.matrix if isinstance(term, Tissue) else term.stiffness(x, shift))
-    forces = functools.reduce(jnp.add, map(jnp.abs, gradients))
     return total, functools.reduce(Matrix.plus, matrices), kept, forces
 
 

@@ -106,12 +106,14 @@ def record(
     drives = [
         traced_text(d.function, np.zeros(())) for d in (*world.model.paths, *world.model.pushes)
     ]
+    materials = re.sub(r"0x[0-9a-f]+", "", str(jax.tree.structure(world.model.elasticity)))
+    kinds = repr(world.model.settings), materials
     with Recorder(
         out,
         _layout(world, target_names),
         first,
         parameters=parameters,
-        fingerprint=_fingerprint((world.model, repr(world.model.settings), drives, identity)),
+        fingerprint=_fingerprint((world.model, kinds, drives, identity)),
         resume=resume,
         overwrite=overwrite,
         start=start and start.until(min(frames, start.frames)),

@@ -28,7 +28,8 @@ class World:
         dt: The length of a frame, in seconds.
         contact_distance: Surfaces repel each other within this gap, in metres.
         solver: "direct" factors on the host; "device" uses no host call; "auto" chooses by
-            the hardware, and by the size and shape of the meshes.
+            the hardware, and by the size and shape of the meshes. "newton_cg" is like "device",
+            but multiplies by the tissue's stiffness with complex steps, and never assembles it.
         integrator: "implicit_euler", or "bdf2", which is of second order and keeps spin.
         substeps: Steps within a frame, all at the frame's activations.
         friction_passes: Solves per step; each takes its normal forces from the one before.

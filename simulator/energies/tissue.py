@@ -39,11 +39,11 @@ class Tissue(Term):
         if self.muscles is not None:
             tangent = tangent + self.muscles.tangent(F)
         if shift is not None:
-            load = lax.cond(shift > 0, lambda: self._load(F), lambda: jnp.zeros(F.shape[2]))
+            load = lax.cond(shift > 0, lambda: self.load(F), lambda: jnp.zeros(F.shape[2]))
             tangent += jnp.eye(9).reshape(3, 3, 3, 3, 1) * (shift * load).reshape(1, 1, 1, 1, -1)
         return self.tets.stiffness(tangent, self.sparsity)
 
-    def _load(self, F: Tensors) -> Float[Array, " m"]:
+    def load(self, F: Tensors) -> Float[Array, " m"]:
         """Negative curvature is of the order of the stress, so a shift can spare unloaded tets."""
         stress = jnp.sqrt(jnp.sum(self.stress(F) ** 2, axis=(0, 1)))
         return stress + 0.02 * self.elasticity.lame_parameters()[0]

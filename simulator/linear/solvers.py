@@ -12,7 +12,7 @@ from . import host_call
 from .conjugate_gradient import conjugate_gradient
 from .matrix import Matrix, Sparsity, Vectors
 
-SOLVERS = ("auto", "direct", "device")
+SOLVERS = ("auto", "direct", "device", "newton_cg")
 
 
 def resolve(solver: str) -> str:
@@ -32,7 +32,7 @@ def solve(
 
     Unless `exact`, the result is a Newton step: it may be rough, and an indefinite matrix fails.
     """
-    if solver == "device":
+    if solver != "direct":
         return conjugate_gradient(sparsity, matrix, right, exact=exact)
     call = jax.ffi.ffi_call(
         _TARGETS[exact], jax.ShapeDtypeStruct(right.shape, float), vmap_method="expand_dims"

@@ -24,6 +24,16 @@ def test_a_users_function_gets_its_stress_and_stiffness():
     assert_allclose(stiffness.reshape(9, 9), expected, rtol=1e-13)
 
 
+def test_a_variable_that_a_users_function_reads_is_never_stale():
+    def energy(F):
+        return scale * jnp.sum(F**2)
+
+    at_rest, found = jax.jit(lambda material: material.energy(np.eye(3))), []
+    for scale in (1.0, 2.0, np.array(3.0), np.array(4.0)):  # noqa: B007
+        found.append(at_rest(m.Custom(energy)))
+    assert found == [3, 6, 9, 12]
+
+
 def singular(F):
     """Equation 39 of Luo et al., with the root of 1 - cos^2."""
     J = jnp.linalg.det(F)
@@ -90,6 +100,7 @@ def by_eigenvalues(F):
             "shear modulus of 0",
         ),
         (lambda: hs.Body(CUBE, m.Fung.from_elastic([1, 2], 0.3)), r"Fung.*of shape \(6,\)"),
+        (lambda: jax.grad(lambda k: m.Custom(lambda F: k * F.sum()))(1.0), "as a coefficient"),
         (lambda: m.Reinforced(BASE, (0, 0, 0), 1), "length of `direction`"),
         (lambda: m.Reinforced(BASE, (1, 0), 1), r"\(3,\) or \(tets, 3\)"),
         (lambda: m.ExampleBased(BASE, CUBE, CUBE.vertices, 1), "one to five arrays"),
