@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float
 
 from .buffers import CHUNK, Buffer
 from .ccd import nearest_normal, safe_fractions, slab_widths
+from .distance import nearest_branch
 from .surface import EDGES, POINTS, TRIANGLES, Surface, gather
 from .vectors import ratio
 
@@ -60,7 +61,7 @@ def search(
     def keep_near(kept: Buffer, pairs: Array, used: Array, _: Array) -> Buffer:
         vertices, edge_edge = surface.vertices(pairs), surface.is_edge_edge(pairs)
         before, after = gather(start, vertices), gather(end, vertices)
-        normal = nearest_normal(before, edge_edge)
+        normal = nearest_normal(before, nearest_branch(before, edge_edge))
         widths = jnp.minimum(*(slab_widths(p, normal, edge_edge) for p in (before, after)))
         return kept.extended(pairs, used & (widths.min(axis=0) < clearance))
 

@@ -48,10 +48,11 @@ class Buffer(NamedTuple):
         """Run `visit(carry, rows, used, first)` over each chunk that is in use."""
         if not self.capacity:
             return carry
+        size = min(CHUNK, self.capacity)
 
         def body(chunk: Array, carry: Carry) -> Carry:
-            first = chunk * CHUNK
-            rows = lax.dynamic_slice_in_dim(self.rows, first, CHUNK)
-            return visit(carry, rows, first + jnp.arange(CHUNK) < self.count, first)
+            first = chunk * size
+            rows = lax.dynamic_slice_in_dim(self.rows, first, size)
+            return visit(carry, rows, first + jnp.arange(size) < self.count, first)
 
-        return lax.fori_loop(0, -(-jnp.minimum(self.count, self.capacity) // CHUNK), body, carry)
+        return lax.fori_loop(0, -(-jnp.minimum(self.count, self.capacity) // size), body, carry)

@@ -3,16 +3,17 @@
 Additive CCD (Li, Kaufman and Jiang 2021) advances by the distance over a bound on the speed. This
 bounds only the speed along the current normal: while a slab with that normal lies between the two
 primitives they cannot touch, however fast they slide. The slab proves safety for any normal, so
-an inexact one can shorten a step but cannot miss a collision.
+an inexact one can shorten a step but cannot miss a collision. A second slab turns with the pair,
+so that one which rolls at a small gap is not held to steps as small as that gap.
 """
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ..materials.numbers import number
-from .distance import Points, nearest_branch, separation
+from .distance import Points, nearest_branch, normal_rate, separation
 from .vectors import dot, ratio
 
 _MAX_ADVANCES = 100
@@ -26,9 +27,9 @@ def slab_widths(points: Points, normal: Float[Array, "3 P"], edge_edge: Array) -
     )
 
 
-def nearest_normal(points: Points, edge_edge: Bool[Array, " P"]) -> Float[Array, "3 P"]:
+def nearest_normal(points: Points, branch: Int[Array, " P"]) -> Float[Array, "3 P"]:
     """The direction of each pair's separation; zero if it touches."""
-    vector = separation(points, nearest_branch(points, edge_edge), polish=True).vector
+    vector = separation(points, branch, polish=True).vector
     return ratio(vector, jnp.sqrt(dot(vector, vector)))
 
 
@@ -46,14 +47,20 @@ def safe_fractions(
     def advance(carry: tuple[Array, ...]) -> tuple[Array, ...]:
         advances, time, floor, going = carry
         points = start + time[None, None] * motion
-        normal = nearest_normal(points, edge_edge)
+        branch = nearest_branch(points, edge_edge)
+        normal = nearest_normal(points, branch)
         widths = slab_widths(points, normal, edge_edge) - rounding[None]
         closing = -slab_widths(motion, normal, edge_edge)
         gap = widths.min(axis=0)
         floor = jnp.where(advances == 0, jnp.minimum(kept * gap, reach / 2), floor)
         going &= (gap > 1.2 * floor) & (gap > 0)
-        times = jnp.where(closing > 0, ratio(widths - floor[None], closing), jnp.inf)
-        time = jnp.where(going, jnp.minimum(time + times.min(axis=0), 1.0), time)
+        turn = normal_rate(points, motion, branch, normal)
+        # The turning normal grows, and the floor and the rounding with it.
+        growth = (floor + 2 * rounding) * jnp.sqrt(dot(turn, turn))[0]
+        turning = closing - slab_widths(points, turn, edge_edge) + growth[None]
+        room, bend = widths - floor[None], -slab_widths(motion, turn, edge_edge)
+        lasts = jnp.fmax(_lasts(room, closing, 0.0), _lasts(room, turning, bend))
+        time = jnp.where(going, jnp.minimum(time + lasts, 1.0), time)
         return advances + 1, time, floor, going & (time < 1)
 
     zeros = jnp.zeros(edge_edge.shape)
@@ -62,6 +69,13 @@ def safe_fractions(
         advance,
         (jnp.array(0), zeros, zeros, jnp.isfinite(rounding)),
     )[1]
+
+
+def _lasts(room: Array, speed: Array, bend: Array | float) -> Float[Array, " P"]:
+    """A time for which room - speed t - bend t^2 stays positive, in all four rows."""
+    speed, bend = jnp.maximum(speed, 0.0), jnp.maximum(bend, 0.0)
+    root = speed + jnp.sqrt(speed**2 + 4 * bend * room)
+    return jnp.where(root == 0, jnp.inf, 2 * room / root).min(axis=0)
 
 
 def point_triangle_step(start: ArrayLike, end: ArrayLike) -> Float[Array, ""]:

@@ -95,12 +95,27 @@ def separation(points: Points, branch: Int[Array, " P"], *, polish: bool = False
 
     `polish` does so twice, which keeps the direction true when the length is near rounding level.
     """
+    (vector, weights), *slides = _features(points, branch)
+    for direction, slide in slides * (2 if polish else 1):
+        along = ratio(dot(vector, direction), dot(direction, direction))
+        vector, weights = vector - along * direction, weights - along * slide
+    return Separation(vector, weights)
+
+
+def normal_rate(points: Points, motion: Points, branch: Array, normal: Array) -> Array:
+    """How the normal must turn to stay square to the nearest features as they move."""
+    a, b = (
+        direction * ratio(dot(normal, combine(slide, motion)), dot(direction, direction))
+        for direction, slide in _features(points, branch)[1:]
+    )
+    return -(a + b)
+
+
+def _features(points: Points, branch: Int[Array, " P"]) -> list[Separation]:
+    """A vector between the nearest features, and two along them that are at right angles."""
     weights, slide_u, slide_v = jnp.asarray(_BRANCHES)[:, :, branch]
     points = points - points[:1]
     vector, u, v = (combine(w, points) for w in (weights, slide_u, slide_v))
     overlap = ratio(dot(v, u), dot(u, u))
-    v, slide_v = v - overlap * u, slide_v - overlap * slide_u
-    for direction, slide in [(u, slide_u), (v, slide_v)] * (2 if polish else 1):
-        along = ratio(dot(vector, direction), dot(direction, direction))
-        vector, weights = vector - along * direction, weights - along * slide
-    return Separation(vector, weights)
+    across = Separation(v - overlap * u, slide_v - overlap * slide_u)
+    return [Separation(vector, weights), Separation(u, slide_u), across]

@@ -73,7 +73,9 @@ class Controller:
             return self.start(state, plan)
         self._compiled = True
         with ThreadPoolExecutor(1) as pool:
-            pool.submit(Objective(self.world.model, state, self._loss).compile_hessian, self.horizon)
+            pool.submit(
+                Objective(self.world.model, state, self._loss).compile_hessian, self.horizon
+            )
             return self.start(state, plan)
 
     def markers(self, state: State) -> np.ndarray:

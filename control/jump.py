@@ -19,9 +19,6 @@ from .probes import Probe, sole
 
 _UP = np.array([0.0, 0.0, 1.0])
 _LEVEL = 1 - _UP
-W = dict(
-    c=30.0, flat=30.0, spin=10.0, turn=1.0, foot=10.0, reach=5.0, pose=0.1, effort=3.0, rate=3.0, fpose=3.0
-)
 
 
 def jump(
@@ -145,9 +142,11 @@ class _Plan:
         reach = (mark - now.centre - now.velocity * seconds) * _LEVEL
         reach *= min(1, 0.4 * self._above[2] / max(np.linalg.norm(reach), 1e-12))
         facing = _near(self._facing * _UP, now.foot_heading)
+        landing = now.velocity - self._g * seconds * _UP
+        mean = (now.velocity + landing - self._g * dt * _UP) / 2
         lagging = self._foot.velocity(start) - now.velocity
         return self._goal(
-            _Glide(now.centre, 0, now.centre, 0, seconds),
+            _Glide(now.centre, now.velocity, now.centre + seconds * mean, landing, seconds),
             _Glide(now.heading, 0, now.heading, 0, seconds),
             _Glide(now.foot - now.centre, lagging / 2, reach - self._above[2] * _UP, 0, seconds),
             _Glide(now.foot_heading, now.spin, facing, 0, seconds),
@@ -211,21 +210,21 @@ class _Plan:
     ) -> Goal:
         world, body, half = self._world, self._body, float(self._world.dt) / 2
         steered = (
-            W["c"] * goals.position(world, path, settle=0.1, body=body)
-            + W["spin"] * goals.angular_velocity(world, lambda t: turning.rate(t - half), body=body)
-            + W["turn"] * goals.orientation(world, turning, settle=0.1, body=body)
+            30 * goals.position(world, path, settle=0.1, body=body)
+            + 10 * goals.angular_velocity(world, lambda t: turning.rate(t - half), body=body)
+            + goals.orientation(world, turning, settle=0.1, body=body)
         )
         foot: Any = {"body": body, "part": self._part, "settle": 0.03}
-        reaching = W["reach"] * goals.relative_position(world, reach, to=self._centre, **foot)
+        reaching = 5 * goals.relative_position(world, reach, to=self._centre, **foot)
         shape = self._pose if flying else None
         return (
             (1 - flying) * steered
             + flying * reaching
-            + W["foot"] * goals.orientation(world, foot_turning, **foot)
-            + W["flat"] * goals.pose(world, **foot)
-            + (W["pose"] + W["fpose"] * flying) * goals.pose(world, shape, settle=0.05, body=body)
-            + W["effort"] * goals.effort()
-            + W["rate"] * goals.rate_limit()
+            + 10 * goals.orientation(world, foot_turning, **foot)
+            + 30 * goals.pose(world, **foot)
+            + (0.1 + 3 * flying) * goals.pose(world, shape, settle=0.05, body=body)
+            + 3 * goals.effort()
+            + 3 * goals.rate_limit()
         )
 
 

@@ -112,8 +112,8 @@ class Objective:
             yield fresh._replace(motions=motions, near=guess.near if fits else fresh.near)
 
     def compile_hessian(self, horizon: int) -> None:
-        """For a frame with no pair in contact. It needs no solve, so a second thread can do it."""
-        solution = Solution.without_pairs(self.model)
+        """For a first frame. It needs no solve, so a second thread can do it meanwhile."""
+        solution = Solution.blank(self.model)
         plan = np.zeros((horizon, self.model.num_activations))
         weights = {n: np.zeros((horizon, *getattr(self.state, n).shape)) for n in self._fields}
         _curvature.lower(self.model, self.state, plan, [solution] * horizon, weights).compile()

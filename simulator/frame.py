@@ -30,6 +30,9 @@ from .status import Status
 CONTACT_ROOMS = (0, 512, 2048, 8192, 32768, 131072, 524288)
 """The numbers of touching pairs that plain calls compile for."""
 
+_FEW = 64
+"""Derivatives cost in proportion to their room, so they have this one too."""
+
 
 class Room(NamedTuple):
     """The sizes of the contact buffers. With no room for contacts, none of their code compiles."""
@@ -72,10 +75,11 @@ class Solution(NamedTuple):
     iterations: Array
 
     @classmethod
-    def without_pairs(cls, model: Model) -> "Solution":
-        """Zeros in the shapes of a trimmed solution in which no pair touches."""
+    def blank(cls, model: Model) -> "Solution":
+        """Zeros, in the shapes of a trimmed solution with few contacts or none."""
         passes, zero = (model.settings.substeps, model.settings.friction_passes), np.int32(0)
-        none: Any = Buffer._make(np.zeros(passes + shape, np.int32) for shape in ((0, 4), ()))
+        shapes = (_FEW * model.expects_pairs, 4), ()
+        none: Any = Buffer._make(np.zeros(passes + shape, np.int32) for shape in shapes)
         nodes: Any = np.zeros((*passes, len(model.owner), 3))
         return cls._make((Pose(nodes, none), none, None, zero, zero))
 
@@ -83,10 +87,13 @@ class Solution(NamedTuple):
         """With no guess, and just the room that its contacts and the others' need."""
         lists = [found for s in (self, *others) for found in (s.minima.touching, s.lagged)]
         most = max(np.asarray(found.count).max() for found in lists)
-        rows = next(size for size in CONTACT_ROOMS if size >= most)
+        roomy = any(found.capacity for found in lists)
+        rows = next(size for size in (_FEW * roomy, *CONTACT_ROOMS[1:]) if size >= most)
 
         def trim(found: Buffer) -> Buffer:
-            return Buffer(np.asarray(found.rows)[:, :, :rows], found.count)  # pyright: ignore
+            kept = np.asarray(found.rows)[:, :, :rows]
+            missing = (0, 0), (0, 0), (0, rows - kept.shape[2]), (0, 0)
+            return Buffer._make((np.pad(kept, missing), found.count))
 
         minima = Pose(self.minima.nodes, trim(self.minima.touching))
         return self._replace(minima=minima, lagged=trim(self.lagged), guess=None)

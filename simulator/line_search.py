@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float
 from ..contact import broad_phase
 from ..contact.broad_phase import Candidates
 from ..contact.pairs import touching
+from .arcs import Arcs
 from .energies.planes import PlaneBarrier
 from .linear.matrix import Vectors
 from .model import Model
@@ -19,6 +20,7 @@ class Move(NamedTuple):
     """A fraction t of `motion` is accepted if it adds at most t slope + t^2 curvature + noise."""
 
     motion: Vectors
+    arcs: Arcs
     slope: Float[Array, ""]
     curvature: Float[Array, ""]
     noise: Float[Array, ""]
@@ -37,33 +39,43 @@ class Trial(NamedTuple):
 def line_search(
     model: Model, problem: Problem, here: Trial, move: Move, near: Candidates
 ) -> tuple[Trial, Candidates]:
-    """Halve the largest safe fraction of the move until it is accepted; else stay `here`."""
-    x, motion, fraction = here.pose.nodes, move.motion, jnp.ones(())
-    for planes in problem.of_kind(PlaneBarrier):
-        fraction = planes.safe_fraction(x, motion)
-    if model.surface is not None:
-        near = broad_phase.refresh(model.surface, near, x, fraction * motion, model.reach)
-        fraction *= broad_phase.safe_fraction(
-            model.surface, near, x, fraction * motion, model.reach
-        )
+    """Halve the move until its safe part is accepted; else stay `here`."""
+    x = here.pose.nodes
 
-    def attempt(carry: tuple[Array, Trial]) -> tuple[Array, Trial]:
-        tries = carry[0]
-        t = fraction / 2.0**tries
-        pose, gap = pose_at(model, near, x + t * motion, here.pose.touching.capacity)
+    def attempt(carry: tuple[Array, Trial, Candidates]) -> tuple[Array, Trial, Candidates]:
+        tries, last, near = carry
+        t = last.fraction / 2
+        motion = t * move.motion + move.arcs.bend(t)
+        safe, near = _safe_fraction(model, problem, near, x, motion)
+        t *= safe
+        pose, gap = pose_at(model, near, x + safe * motion, here.pose.touching.capacity)
         for planes in problem.of_kind(PlaneBarrier):
             gap = jnp.minimum(gap, planes.gaps(pose.nodes).min())
         energy = problem.with_touching(pose.touching).energy(pose.nodes)
         allowed = here.energy + t * move.slope + t**2 * move.curvature + move.noise
         # Pairs that do not fit could only add energy, so a refusal stands without them.
         accepted = jnp.isfinite(energy) & (energy <= allowed)
-        return tries + 1, Trial(pose, energy, gap, t, accepted)
+        return tries + 1, Trial(pose, energy, gap, t, accepted), near
 
-    stay = here._replace(fraction=jnp.zeros(()), accepted=jnp.zeros((), bool))
-    _, trial = lax.while_loop(
-        lambda carry: ~carry[1].accepted & (carry[0] < move.tries), attempt, (jnp.array(0), stay)
+    stay = here._replace(fraction=2 * move.arcs.longest(), accepted=jnp.zeros((), bool))
+    _, trial, near = lax.while_loop(
+        lambda carry: ~carry[1].accepted & (carry[0] < move.tries),
+        attempt,
+        (jnp.array(0), stay, near),
     )
     return lax.cond(trial.accepted, lambda: trial, lambda: stay), near
+
+
+def _safe_fraction(
+    model: Model, problem: Problem, near: Candidates, x: Vectors, motion: Vectors
+) -> tuple[Array, Candidates]:
+    fraction = jnp.ones(())
+    for planes in problem.of_kind(PlaneBarrier):
+        fraction = planes.safe_fraction(x, motion)
+    if (surface := model.surface) is not None:
+        near = broad_phase.refresh(surface, near, x, fraction * motion, model.reach)
+        fraction *= broad_phase.safe_fraction(surface, near, x, fraction * motion, model.reach)
+    return fraction, near
 
 
 def pose_at(model: Model, near: Candidates, nodes: Vectors, capacity: int) -> tuple[Pose, Array]:

@@ -69,6 +69,11 @@ class Model(eqx.Module):
         return 0 if self.muscles is None else len(self.muscles.strengths)
 
     @property
+    def expects_pairs(self) -> bool:
+        """Whether a mesh can touch another, and not only itself."""
+        return self.num_bodies > 1 or len(self.owner) > len(self.masses)
+
+    @property
     def substep(self) -> Float[Array, ""]:
         return self.dt / self.settings.substeps
 

@@ -9,6 +9,8 @@ from jaxtyping import Array, Float
 
 from ..contact.broad_phase import Candidates
 from ..contact.friction import CREEP_SPEED
+from .arcs import Arcs
+from .energies.inertia import Inertia
 from .energies.planes import PlaneBarrier
 from .energies.tissue import Tissue
 from .line_search import Move, Trial, line_search
@@ -52,6 +54,7 @@ class _Search(NamedTuple):
     budget: Array | None
     shift: Float[Array, ""]
     last_length: Float[Array, ""]
+    last_gap: Float[Array, ""]
     last: Array
     """Whether `move` is small enough to be the last."""
     status: Array
@@ -95,11 +98,12 @@ def minimise(model: Model, problem: Problem, start: Minimum, task: Task) -> Mini
         problem=problem,
         here=Trial(start.pose, energy, zero + jnp.inf, zero, jnp.ones((), bool)),
         near=start.near,
-        move=Move(guess, zero, zero, noise, jnp.array(3)),
+        move=Move(guess, Arcs.straight(guess), zero, zero, noise, jnp.array(3)),
         kept=Kept.nothing(model.sparsity),
         budget=model.iteration_budget,
         shift=zero,
         last_length=zero + jnp.inf,
+        last_gap=zero,
         last=jnp.zeros((), bool),
         status=jnp.where(start.status == Status.CONVERGED, status, start.status).astype(jnp.int32),
         iterations=jnp.zeros((), jnp.int32),
@@ -114,9 +118,10 @@ def _next_move(model: Model, search: _Search, task: Task, noise: Array) -> _Sear
     """Solve for Newton's step. If the matrix is indefinite, stay put and shift it next time."""
     here, sparsity, free = search.here, model.sparsity, model.sparsity.free[:, None]
     x, problem = here.pose.nodes, search.problem.with_touching(here.pose.touching)
-    stuck = ~here.accepted & (search.iterations > 0) & (search.move.tries > 0)
-    shift = jnp.where(stuck, _raised(search.shift), search.shift)
-    gradient, matrix, kept, forces = _linearise(model, problem, search.kept, x, shift)
+    shift = _shift(model, search)
+    # After a short move a matrix seems to predict well, though it may be why the move was short.
+    kept = search.kept.forgotten(here.fraction < 0.25)
+    gradient, matrix, kept, forces = _linearise(model, problem, kept, x, shift)
 
     right, led = -gradient, jnp.zeros_like(x)
     if model.paths:
@@ -138,6 +143,7 @@ def _next_move(model: Model, search: _Search, task: Task, noise: Array) -> _Sear
     noise += 4 * _EPSILON * (jnp.abs(here.energy) + jnp.vdot(forces, jnp.abs(x)))
     move = Move(
         motion=motion,
+        arcs=Arcs.fitted(model, x, motion, _hold(problem, matrix, kept)),
         slope=jnp.where(leading, jnp.abs(slope), 1e-4 * slope),
         curvature=jnp.where(leading, curvature, 0.0),
         noise=noise,
@@ -156,10 +162,30 @@ def _next_move(model: Model, search: _Search, task: Task, noise: Array) -> _Sear
         budget=budget,
         shift=jnp.where(solved, jnp.where(shift > 0.01, shift / 3, 0.0), _raised(shift)),
         last_length=jnp.where(solved, length, jnp.inf),
+        last_gap=here.gap,
         last=solved & ~leading & (small | at_rounding & (shift < 1)),
         status=jnp.where(finite, search.status, Status.NOT_FINITE),
         iterations=search.iterations + 1,
     )
+
+
+def _hold(problem: Problem, matrix: Matrix, kept: Kept) -> Float[Array, " N"]:
+    """How stiffly inertia and contact hold each node, within a range that rounding can bear."""
+    (inertia,) = problem.of_kind(Inertia)
+    hold = jnp.trace(matrix.diagonal - kept.matrix.diagonal, axis1=1, axis2=2)
+    for pairs in matrix.pairs:
+        hold += pairs.traces(len(hold))
+    return jnp.clip(hold, inertia.weights, 1e7 * inertia.weights)
+
+
+def _shift(model: Model, search: _Search) -> Array:
+    """Raised if the last move got nowhere."""
+    here, tried = search.here, (search.iterations > 0) & (search.move.tries > 0)
+    shift = jnp.where(tried & ~here.accepted, _raised(search.shift), search.shift)
+    # Long steps close a gap by their curvature, and only whole ones open it: so shorten them.
+    cut_short = here.fraction < jnp.where(here.gap < search.last_gap / 3, 0.1, 1e-3)
+    pinched = cut_short & (here.gap < model.reach / 30)
+    return jnp.where(pinched, jnp.minimum(10 * (1 + shift) / here.fraction, 1e6), shift)
 
 
 def _raised(shift: Array) -> Array:

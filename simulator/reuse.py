@@ -26,6 +26,9 @@ class Kept(NamedTuple):
         matrix = Matrix(jnp.zeros((len(zeros), 3, 3)), jnp.zeros((len(sparsity.edges), 3, 3)))
         return cls(matrix, jnp.full((), -1.0, float), zeros, zeros)
 
+    def forgotten(self, stale: Array) -> "Kept":
+        return self._replace(shift=jnp.where(stale, -1.0, self.shift))
+
     def updated(
         self, tissue: Tissue, x: Vectors, gradient: Vectors, residual: Vectors, shift: Array
     ) -> "Kept":

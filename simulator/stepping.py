@@ -54,8 +54,7 @@ def solve_afresh(model: Model, state: State, activations: Any, forces: Any = Non
 
 def rooms(model: Model) -> Iterator[Room]:
     """The rooms to try, smallest first. Each step starts afresh, to depend on no earlier one."""
-    alone = model.num_bodies == 1 and len(model.owner) == len(model.masses)
-    return (Room.for_contacts(model, size) for size in CONTACT_ROOMS if size or alone)
+    return (Room.for_contacts(model, size) for size in CONTACT_ROOMS[model.expects_pairs :])
 
 
 no_guess = jax.jit(Guess.none, static_argnums=1)

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int
 
 from ... import derivatives
 from ...contact import friction
-from ...contact.buffers import CHUNK, Buffer
+from ...contact.buffers import Buffer
 from ...contact.distance import Points, is_edge_edge, separation
 from ...contact.pairs import Pairs, describe
 from ...contact.surface import Surface, gather
@@ -152,7 +152,7 @@ class PairFriction(_PairTerm):
     def stiffness(self, x: Vectors, shift: Array | None = None) -> Matrix:
         def blocks_of(chunk: Buffer, first: Array) -> tuple[Array, Array]:
             lagged, grip = jax.tree.map(
-                lambda array: lax.dynamic_slice_in_dim(array, first, CHUNK, -1),
+                lambda array: lax.dynamic_slice_in_dim(array, first, chunk.capacity, -1),
                 (self.lagged, self.grip),
             )
             lagged = lagged or self._lag(chunk)

@@ -46,7 +46,8 @@ class Tissue(Term):
     def load(self, F: Tensors) -> Float[Array, " m"]:
         """Negative curvature is of the order of the stress, so a shift can spare unloaded tets."""
         stress = jnp.sqrt(jnp.sum(self.stress(F) ** 2, axis=(0, 1)))
-        return stress + 0.02 * self.elasticity.lame_parameters()[0]
+        shear = self.elasticity.lame_parameters()[0]
+        return stress + jnp.clip(stress.mean(), 1e-8 * shear, 0.02 * shear)
 
 
 _Densities = tuple[Elasticity | Damping | Tension | None, ...]

@@ -21,7 +21,7 @@ def conjugate_gradient(
     tolerance = (1e-12 if exact else 1e-4) if tolerance is None else tolerance
     limit = 1000 + 3 * right.size if limit is None else limit
     free = sparsity.free[:, None]
-    inverse = jnp.where(free[:, None], _inverse(matrix.own_blocks()), 0.0)
+    inverse = jnp.where(free[:, None], inverse_blocks(matrix.own_blocks()), 0.0)
     right = jnp.where(free, right, 0.0)
     first = apply_blocks(inverse, right)
     goal = tolerance**2 * jnp.abs(jnp.vdot(right, first))
@@ -50,6 +50,6 @@ def conjugate_gradient(
     return jnp.where(jnp.abs(size) <= goal, x, jnp.nan)
 
 
-def _inverse(blocks: Array) -> Array:
+def inverse_blocks(blocks: Array) -> Array:
     cofactors = jnp.cross(jnp.roll(blocks, -1, axis=1), jnp.roll(blocks, -2, axis=1))
     return cofactors / jnp.sum(cofactors[:, :1] * blocks[:, :1], axis=2, keepdims=True)

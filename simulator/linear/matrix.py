@@ -37,6 +37,15 @@ class PairBlocks(NamedTuple):
 
         return lax.cond(self.count > 0, product, lambda: jnp.zeros_like(vectors))
 
+    def traces(self, nodes: int) -> Float[Array, " N"]:
+        """Of each node's own block."""
+
+        def summed() -> Array:
+            own = jnp.diagonal(self.blocks, axis1=1, axis2=2).reshape(-1, 4, 3).sum(axis=2)
+            return jnp.zeros(nodes).at[self.vertices].add(own)
+
+        return lax.cond(self.count > 0, summed, lambda: jnp.zeros(nodes))
+
 
 class Matrix(NamedTuple):
     """`edges[e]` is the block at (i, j) for edge e = (i, j). A term leaves out what it lacks."""

@@ -1,0 +1,60 @@
+"""What a scene's run must show, measured from its positions with NumPy and SciPy alone."""
+
+import itertools
+
+import numpy as np
+import pytest
+from contact_scenes import crossing_frames
+from scipy.spatial.transform import Rotation
+
+import hydrostat as hs
+
+VARIED = pytest.mark.parametrize("change", ["none", "stiffness", "friction"])
+
+
+def solve(script, change="none", frames=None, **parameters):
+    """The scene's run, perhaps 5% stiffer or 5% more slippery, held to every scene's rules."""
+    usual = script.build.__defaults__[script.build.__code__.co_varnames.index("friction")]
+    changes = {"none": {}, "stiffness": {"stiffness": 1.05}, "friction": {"friction": 0.95 * usual}}
+    scene = script.build(**changes[change], **parameters)
+    run = scene.run(frames, progress=False)
+    corners = run.positions[:, run.tets]
+    assert len(run.tets) >= 1000
+    assert np.abs(run.activations).max() <= 1
+    assert np.linalg.det(corners[:, :, 1:] - corners[:, :, :1]).min() > 0
+    assert run.positions[:, :, 2].min() > 0
+    assert crossing_frames(scene.world, run) == []
+    if change == "none":
+        state = scene.world.initial_state()
+        for activations, positions in zip(run.activations, run.positions[1:], strict=True):
+            state = hs.step(scene.world, state, activations)
+            np.testing.assert_array_equal(state.positions, positions)
+    return run
+
+
+def centres(run):
+    return np.average(run.positions, axis=1, weights=run.masses)
+
+
+def rotations(run):
+    arms = run.positions - centres(run)[:, None]
+    return Rotation.concatenate([Rotation.align_vectors(a, arms[0], run.masses)[0] for a in arms])
+
+
+def tilt(run):
+    """Of the last frame, in degrees."""
+    return np.degrees(np.arccos(min(rotations(run)[-1].as_matrix()[2, 2], 1)))
+
+
+def turned(run, axis):
+    """The degrees turned about one of the world's axes, summed frame by frame."""
+    turns = rotations(run)
+    return np.cumsum((turns[1:] * turns[:-1].inv()).as_rotvec(degrees=True)[:, axis])
+
+
+def flights(run):
+    """The first and last frames of each free fall of 0.1 s or more."""
+    speeds = np.average(run.velocities, axis=1, weights=run.masses)
+    falling = np.abs(np.diff(speeds, axis=0) / run.dt - (0, 0, -9.81)).max(axis=1) < 1e-6
+    spans = [[*span] for free, span in itertools.groupby(range(run.frames), falling.item) if free]
+    return [(span[0] + 1, span[-1] + 1) for span in spans if len(span) * run.dt > 0.1 - 1e-9]

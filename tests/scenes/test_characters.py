@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from outcomes import VARIED, centres, flights, rotations, solve, tilt, turned
+
+from hydrostat.scenes import caterpillar, caterpillar_turn, chess, letter_t, puffer, starfish
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize(
+    ("script", "tets", "activations"),
+    [
+        (caterpillar_turn, 2600, 62),
+        (starfish, 2800, 66),
+        (letter_t, 1200, 51),
+        (chess, 8400, 72),
+        (puffer, 27600, 32),
+    ],
+)
+def test_the_papers_sizes(script, tets, activations):
+    world = script.build(resolution="paper").world
+    assert len(world.tets) >= tets
+    assert world.num_activations >= activations
+
+
+@VARIED
+def test_the_caterpillar_follows_a_bend(change):
+    run = solve(caterpillar_turn, change)
+    travelled = np.linalg.norm(centres(run)[-1] - centres(run)[0])
+    print(f"{travelled:.3f} m, {turned(run, 2)[-1]:.1f} degrees, {run.tracking_error.max():.4f} m")
+    assert travelled >= caterpillar.LENGTH / 2
+    assert turned(run, 2)[-1] >= 45
+    assert run.tracking_error.max() < 0.03
+
+
+@VARIED
+def test_the_starfish_crawls_half_its_span(change):
+    run = solve(starfish, change)
+    travelled = centres(run)[-1, 0] - centres(run)[0, 0]
+    print(f"{travelled:.3f} m")
+    assert travelled >= starfish.REACH
+
+
+@VARIED
+def test_the_t_jumps_a_quarter_round(change):
+    run = solve(letter_t, change)
+    heights = run.positions[:, :, 2]
+    clearance = heights.min(axis=1).max() / np.ptp(heights[0])
+    print(f"{flights(run)}, {clearance:.3f}, {turned(run, 2)[-1]:.1f}, tilt {tilt(run):.1f}")
+    assert len(flights(run)) == 1
+    assert clearance >= 0.15
+    assert turned(run, 2)[-1] == pytest.approx(90, abs=5)
+    assert tilt(run) < 10
+
+
+@VARIED
+def test_the_queen_hops_from_mark_to_mark(change):
+    run = solve(chess, change)
+    base = run.positions[:, run.positions[0, :, 2] < 0.002, :2].mean(axis=1)
+    landings = base[[last + 3 for _, last in flights(run)]]
+    print(flights(run), landings, f"tilt {tilt(run):.1f}")
+    assert np.linalg.norm(landings - chess.marks(), axis=1).max() < chess.SQUARE / 4
+    assert base[-1, 0] - base[0, 0] >= 3 * chess.BASE
+    assert tilt(run) < 10
+    assert rotations(run)[-1].magnitude() < 0.2
+
+
+@VARIED
+def test_the_puffer_rolls_to_and_fro_and_leaps(change):
+    run = solve(puffer, change)
+    roll, (x, y, _) = turned(run, 1), centres(run).T
+    back = np.maximum.accumulate(roll) - roll
+    print(f"{roll[back.argmax()] + back.max():.0f}, {back.max():.0f}", flights(run), x[-1], y[-1])
+    assert roll[: back.argmax()].max() >= 360
+    assert back.max() >= 90
+    for (_, edge, _), (start, _, _) in zip(puffer.PLANKS, puffer.PLANKS[1:], strict=False):
+        assert any(x[first] < (edge + start) / 2 < x[last] for first, last in flights(run))
+    assert not run.records["pair_forces"][:, 0, -1].any()
+    assert np.hypot(x[-1] - puffer.TARGET, y[-1]) < puffer.RADIUS
