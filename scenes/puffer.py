@@ -8,7 +8,7 @@ RADIUS, SPIKE, WIDTH = 0.14, 0.03, 1.4
 PLANKS = [(-0.4, 1.9, 0.3), (2.1, 3.1, 0.25), (3.3, 4.7, 0.2)]  # From x, to x, and the height.
 TARGET = 4.2
 W = dict(
-    x=3.0, y=3.0, axle=1.0, z=30.0, speed=0.5, run=0.9, sink=0.3, leap=1.4, early=0.2, pose=0.05
+    x=3.0, y=3.0, axle=1.0, z=30.0, speed=0.6, run=0.9, sink=0.3, leap=1.4, early=0.2, pose=0.05
 )
 
 

@@ -169,9 +169,10 @@ def _next_move(model: Model, search: _Search, task: Task, noise: Array) -> _Sear
     )
 
 
-def _hold(problem: Problem, matrix: Matrix, kept: Kept) -> Float[Array, " N"]:
+def _hold(problem: Problem, matrix: Matrix | MatrixFree, kept: Kept) -> Float[Array, " N"]:
     """How stiffly inertia and contact hold each node, within a range that rounding can bear."""
     (inertia,) = problem.of_kind(Inertia)
+    matrix = matrix.others if isinstance(matrix, MatrixFree) else matrix
     hold = jnp.trace(matrix.diagonal - kept.matrix.diagonal, axis1=1, axis2=2)
     for pairs in matrix.pairs:
         hold += pairs.traces(len(hold))
