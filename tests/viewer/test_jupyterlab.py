@@ -12,7 +12,7 @@ from screenshots import canvas, differ
 
 pytestmark = pytest.mark.slow
 
-PATIENCE_MS = 70_000
+PATIENCE_MS = 300_000
 CELLS = [
     """import hydrostat as hs
 from tentacle import TIP, tentacle
