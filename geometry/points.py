@@ -77,8 +77,7 @@ def _select(rows: Rows, columns: Sequence[str | int] | None) -> Rows:
     """The wanted cells of the rows under the heading; without one, of those under any title."""
     wanted = [name.lower() if isinstance(name, str) else name for name in columns or "xyz"]
     for k, (_, row) in enumerate(rows):
-        # A heading may carry a unit, as in "X (m)".
-        names = [re.split(r"\s*[(\[/]", cell.lower())[0] for cell in row]
+        names = _names(row)
         if all(name in names for name in wanted):
             if twice := [name for name in wanted if names.count(name) > 1]:
                 raise MeshError(f"Two columns are headed {twice[0]!r}; choose by position.")
@@ -88,7 +87,12 @@ def _select(rows: Rows, columns: Sequence[str | int] | None) -> Rows:
                 rows[k + 1 + units :], [names.index(str(name)) for name in wanted], len(row)
             )
     start = next((k for k, (_, row) in enumerate(rows) if _is_data(row)), len(rows))
-    rows = rows[start:]
+    above, rows = {name for _, row in rows[:start] for name in _names(row)}, rows[start:]
+    if not columns and 0 < len(missing := [axis for axis in "xyz" if axis not in above]) < 3:
+        raise MeshError(
+            f"It has headings, but none is {missing[0]!r}. Add that column, or choose with "
+            "columns=(0, 1, 2)."
+        )
     filled = sorted({k for _, row in rows for k, cell in enumerate(row) if cell})
     if columns and not all(isinstance(k, int) and k >= 0 for k in columns):
         raise MeshError(f"It has no row with the headings {list(columns)}.")
@@ -98,6 +102,11 @@ def _select(rows: Rows, columns: Sequence[str | int] | None) -> Rows:
             "columns=(0, 1, 2). If commas are also its decimal marks, save it with semicolons."
         )
     return _cells(rows, [int(k) for k in columns or filled], max(filled, default=0) + 1)
+
+
+def _names(row: list[str]) -> list[str]:
+    """A heading may carry a unit, as in "X (m)"."""
+    return [re.split(r"\s*[(\[/]", cell.lower())[0] for cell in row]
 
 
 def _is_data(row: list[str]) -> bool:

@@ -53,6 +53,7 @@ def test_columns_scale_and_decimal_mark_can_be_chosen(tmp_path):
         ("nan,nan,nan\n4,5,6\n", "Line 1 has 'nan'"),
         ("1,2,3\n#REF!,5,6\n", "Line 2 has '#REF!'"),
         ("1,2,1e999\n", "Line 1 has '1e999'"),
+        ("t,x,y\n0,1,2\n", "headings, but none is 'z'"),
         ("x,y,z\n", "no rows"),
         ("", "empty"),
     ],

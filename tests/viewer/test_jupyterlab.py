@@ -122,6 +122,7 @@ def test_a_run_is_shown_interrupted_and_edited(page, tmp_path):
     cell.get_by_role("button", name="Solve").click()
     cell.get_by_text("Take 2 has 40 frames.").wait_for()
     assert cell.locator("polyline.ghost").nth(1).get_attribute("points")
+    cell.locator("svg:has(polyline)").screenshot(path=tmp_path / "keyframes.png")
     view = check_player(cell, 40)
     page.screenshot(path=tmp_path / "editor.png")
     with_last_take = canvas(view)
