@@ -14,7 +14,7 @@ SHORT = {
         "assert curling.positions[-1, :, 2].max() > 0.12\n"
         "assert run.tracked[-1, 0, 2] > 0.09 and run.tracking_error.max() < 0.01",
     ),
-    "2-your-own-mesh": ("FRAMES = 40", "assert travel > 0.01 and run.tracking_error.mean() < 0.003"),
+    "2-your-own-mesh": ("FRAMES = 40", "assert travel > 0.01 > 4 * run.tracking_error.mean()"),
     "3-designing-a-jump": (
         "FRAMES = 32",
         "assert (support == 0).sum() >= 6 and centre[-1, 0] - centre[0, 0] > 0.05",
