@@ -10,17 +10,23 @@ STAMP := $(VENV)/installed-$(firstword $(shell echo $(SOURCES) | cksum))
 INSTALL := $(BIN)/python -m pip install --quiet --constraint $(CONSTRAINTS) \
 	--config-settings editable_mode=strict --editable
 
-.PHONY: demo test test-slow lint format benchmark clean
+.PHONY: demo test test-notebooks test-slow lint format benchmark clean
 .PRECIOUS: $(STAMP)-%
 
 demo: $(STAMP)-core
 	$(BIN)/hydrostat run caterpillar --out out/demo-$(shell date +%Y%m%d-%H%M%S)
 
+# The quick tests spend most of their time compiling, which these flags halve.
+QUICKLY := XLA_FLAGS='--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false'
+
 test: $(STAMP)-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(QUICKLY) $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-notebooks: $(STAMP)-dev
+	$(QUICKLY) $(BIN)/pytest --numprocesses 2 -m notebooks tests/notebooks
 
 test-slow: $(STAMP)-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow
+	$(BIN)/pytest --numprocesses 2 -m slow
 
 lint: $(STAMP)-dev
 	$(BIN)/ruff check .

@@ -1,10 +1,11 @@
 """The barrier of Li et al., "Incremental Potential Contact" (2020), and its mollifier."""
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from .distance import Points
-from .vectors import cross, dot
+from .vectors import cross, dot, ratio
 
 
 def barrier(distance: Array, reach: Array | float) -> Array:
@@ -30,7 +31,23 @@ def mollifier(points: Points, threshold: Float[Array, " P"]) -> Float[Array, " P
 
     It is q (2 - q) for q = |ea x eb|^2 / threshold below 1. A threshold of zero gives 1.
     """
-    a, b, c, d = points
+    q = _squareness(points, threshold)
+    return q * (2 - q)
+
+
+def mollifier_gradient(points: Points, threshold: Float[Array, " P"]) -> Points:
+    a, b, c, d = jnp.unstack(points)
+    u, v, scale = b - a, d - c, 4 * ratio(1 - _squareness(points, threshold), threshold)[None]
+    along_u, along_v = (
+        scale * (dot(v, v) * u - dot(u, v) * v),
+        scale * (dot(u, u) * v - dot(u, v) * u),
+    )
+    first, second = np.array([(-1.0, 1, 0, 0), (0, 0, -1, 1)])[:, :, None, None]
+    return first * along_u[None] + second * along_v[None]
+
+
+def _squareness(points: Points, threshold: Float[Array, " P"]) -> Float[Array, " P"]:
+    a, b, c, d = jnp.unstack(points)
     normal = cross(b - a, d - c)
-    q = dot(normal, normal)[0] / jnp.where(threshold > 0, threshold, 1.0)
-    return jnp.where((threshold > 0) & (q < 1), q * (2 - q), 1.0)
+    q = ratio(dot(normal, normal)[0], threshold)
+    return jnp.where((threshold > 0) & (q < 1), q, 1.0)

@@ -12,6 +12,9 @@ Carry = TypeVar("Carry")
 CHUNK = 256
 """Lists are worked through this many entries at a time."""
 
+FEW = 64
+"""The chunk for costly work, and the least room for derivatives."""
+
 
 class Buffer(NamedTuple):
     """The first `count` rows of `rows`. A count past the capacity records an overflow."""
@@ -44,11 +47,13 @@ class Buffer(NamedTuple):
         places = jnp.where(keep, ends - 1, self.capacity)
         return Buffer(self.rows.at[places].set(rows.astype(jnp.int32), mode="drop"), ends[-1])
 
-    def fold(self, visit: Callable[[Carry, Array, Array, Array], Carry], carry: Carry) -> Carry:
+    def fold(
+        self, visit: Callable[[Carry, Array, Array, Array], Carry], carry: Carry, size: int = CHUNK
+    ) -> Carry:
         """Run `visit(carry, rows, used, first)` over each chunk that is in use."""
         if not self.capacity:
             return carry
-        size = min(CHUNK, self.capacity)
+        size = min(size, self.capacity)
 
         def body(chunk: Array, carry: Carry) -> Carry:
             first = chunk * size

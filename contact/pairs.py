@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from .barrier import barrier, mollifier, mollifier_threshold, repulsion
+from .barrier import barrier, mollifier, mollifier_gradient, mollifier_threshold, repulsion
 from .broad_phase import Candidates, Positions
 from .buffers import Buffer
 from .distance import Points, is_edge_edge, nearest_branch, separation
@@ -34,6 +34,17 @@ class Pairs(NamedTuple):
         distance = separation(points, self.branch).distance
         fade = mollifier(points, self.threshold)
         return self.area / self.reach * fade * barrier(distance, self.reach)
+
+    def barrier_gradient(self, points: Points) -> Points:
+        """Written out, since it is differentiated twice more and reverse mode's code is large."""
+        gap = separation(points, self.branch)
+        distance, scale = gap.distance, self.area / self.reach
+        push = (
+            scale * mollifier(points, self.threshold) * repulsion(distance, self.reach) / distance
+        )
+        energy = scale * barrier(distance, self.reach)
+        fading = energy[None, None] * mollifier_gradient(points, self.threshold)
+        return fading - gap.weights[:, None] * (push[None] * gap.vector)[None]
 
     def normal_force(self, points: Points, distance: Array) -> Float[Array, " P"]:
         """The force per pascal that bears friction. Mollified edges bear none."""

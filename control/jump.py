@@ -77,12 +77,13 @@ class _Glide(NamedTuple):
 
 
 class _Stance(NamedTuple):
-    """Where a body is. Headings and spin are vectors along z."""
+    """Where a body is. Headings, spin and tilt are rotation vectors."""
 
     centre: np.ndarray
     velocity: np.ndarray
     heading: np.ndarray
     spin: np.ndarray
+    tilt: np.ndarray
     foot: np.ndarray
     foot_heading: np.ndarray
     standing: np.ndarray
@@ -118,15 +119,15 @@ class _Plan:
 
     def crouch(self, start: State) -> Goal:
         now = self._measure(start)
-        launch, spin, lean = self._launch(now)
-        low = now.standing + lean - launch[2] * self.push / 3 * _UP
+        launch, spin = self._launch(now)
+        low = now.standing - launch[2] * self.push / 4 * _UP
         wound, seconds = now.foot_heading - spin * self.push / 4, 2 * self.push
         path = _Glide(now.centre, now.velocity, low, 0, seconds)
         return self._standing(now, path, _Glide(now.heading, now.spin, wound, 0, seconds))
 
     def push_off(self, start: State) -> Goal:
         now, seconds = self._measure(start), self.push
-        launch, spin, _ = self._launch(now)
+        launch, spin = self._launch(now)
         # A frame's velocity is its mean, so the push has to be half a frame ahead.
         launch = launch * seconds / (seconds - float(self._world.dt) / 2)
         path = _Glide(now.centre, 0, now.centre + launch * seconds / 2, launch, seconds)
@@ -148,6 +149,7 @@ class _Plan:
         return self._goal(
             _Glide(now.centre, now.velocity, now.centre + seconds * mean, landing, seconds),
             _Glide(now.heading, 0, now.heading, 0, seconds),
+            _Glide(now.tilt, 0, 0, 0, seconds),
             _Glide(now.foot - now.centre, lagging / 2, reach - self._above[2] * _UP, 0, seconds),
             _Glide(now.foot_heading, now.spin, facing, 0, seconds),
             flying=1.0,
@@ -156,7 +158,7 @@ class _Plan:
     def land(self, start: State) -> Goal:
         """Brake steadily, into a crouch no deeper than the first."""
         now = self._measure(start)
-        room = now.centre[2] - now.standing[2] + self._launch(now)[0][2] * self.push / 3
+        room = now.centre[2] - now.standing[2] + self._launch(now)[0][2] * self.push / 4
         fall = max(-now.velocity[2], 1e-9)
         seconds = np.clip(2 * room / fall, 2 * float(self._world.dt), self.push)
         return self._rest_at(now, now.centre[2] - fall * seconds / 2, seconds)
@@ -170,25 +172,24 @@ class _Plan:
         turning = _Glide(now.heading, now.spin, now.foot_heading, 0, seconds)
         return self._standing(now, path, turning)
 
-    def _launch(self, now: _Stance) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The velocity and the spin to leave with, and how far to lean before pushing."""
+    def _launch(self, now: _Stance) -> tuple[np.ndarray, np.ndarray]:
+        """The velocity and the spin to leave with."""
         g, push, way = self._g, self.push, self._to - now.foot
         climb = max(way[2], 0) + self._height
         rise = (2 * g * climb) ** 0.5
-        fall = climb + rise * push / 6 - way[2]
+        fall = climb + rise * push / 4 - way[2]
         flight = rise / g + (2 * fall / g) ** 0.5
-        # With this lean for each m/s, the ground's push passes through the centre of mass.
-        lean = self._above[2] / (g * push + rise) - push / 4
-        speed = way * _LEVEL / (flight + push + 2 * lean)
+        speed = way * _LEVEL / (flight + push)
         spin = (_near(self._facing * _UP, now.foot_heading) - now.foot_heading) / (
             flight + push / 2
         )
         # Implicit Euler flies as if it had left half a step earlier.
-        return speed + (rise + g * float(self._world.dt) / 2) * _UP, spin, lean * speed
+        return speed + (rise + g * float(self._world.dt) / 2) * _UP, spin
 
     def _measure(self, state: State) -> _Stance:
         centre, foot = self._centre, self._foot
-        heading, foot_heading = (_heading(np.asarray(p.rotation(state))) for p in (centre, foot))
+        turn = np.asarray(centre.rotation(state))
+        heading, foot_heading = _heading(turn), _heading(np.asarray(foot.rotation(state)))
         (x, y, z), angle = self._above, foot_heading[2]
         above = (x * np.cos(angle) - y * np.sin(angle), x * np.sin(angle) + y * np.cos(angle), z)
         return _Stance(
@@ -196,6 +197,7 @@ class _Plan:
             velocity=np.asarray(centre.velocity(state)),
             heading=_near(heading, foot_heading),
             spin=np.asarray(centre.angular_velocity(state)) * _UP,
+            tilt=np.cross(_UP, turn[:, 2]),
             foot=np.asarray(foot.position(state)),
             foot_heading=foot_heading,
             standing=np.asarray(foot.position(state)) + above,
@@ -203,27 +205,38 @@ class _Plan:
 
     def _standing(self, now: _Stance, path: _Glide, turning: _Glide) -> Goal:
         planted = _Glide(now.foot_heading, 0, now.foot_heading, 0, 1.0)
-        return self._goal(path, turning, planted, planted, flying=0.0)
+        righting = _Glide(now.tilt, 0, 0, 0, max(turning.seconds, 0.2))
+        return self._goal(path, turning, righting, planted, planted, flying=0.0)
 
     def _goal(
-        self, path: _Glide, turning: _Glide, reach: _Glide, foot_turning: _Glide, flying: float
+        self,
+        path: _Glide,
+        turning: _Glide,
+        righting: _Glide,
+        reach: _Glide,
+        foot_turning: _Glide,
+        flying: float,
     ) -> Goal:
         world, body, half = self._world, self._body, float(self._world.dt) / 2
+
+        def spin(time: Array) -> Array:
+            return turning.rate(time - half) + righting.rate(time - half)
+
         steered = (
-            30 * goals.position(world, path, settle=0.1, body=body)
-            + 10 * goals.angular_velocity(world, lambda t: turning.rate(t - half), body=body)
+            20 * goals.position(world, path, settle=0.1, body=body)
+            + 5 * goals.angular_velocity(world, spin, body=body)
             + goals.orientation(world, turning, settle=0.1, body=body)
         )
         foot: Any = {"body": body, "part": self._part, "settle": 0.03}
-        reaching = 5 * goals.relative_position(world, reach, to=self._centre, **foot)
+        reaching = 2 * goals.relative_position(world, reach, to=self._centre, **foot)
         shape = self._pose if flying else None
         return (
             (1 - flying) * steered
             + flying * reaching
             + 10 * goals.orientation(world, foot_turning, **foot)
-            + 30 * goals.pose(world, **foot)
-            + (0.1 + 3 * flying) * goals.pose(world, shape, settle=0.05, body=body)
-            + 3 * goals.effort()
+            + 10 * goals.pose(world, **foot)
+            + (0.1 + flying) * goals.pose(world, shape, settle=0.05, body=body)
+            + 10 * goals.effort()
             + 3 * goals.rate_limit()
         )
 

@@ -14,7 +14,7 @@ def letter(tets: int, stiffness: float) -> hs.Body:
     solid = hs.shapes.extrude(HALF + [(-x, z) for x, z in reversed(HALF)], DEPTH)
     mesh = solid.translated((0, 0, -DEPTH / 2)).rotated("x", np.pi / 2).mesh(tets).on_ground()
     stem = hs.shapes.box((0.14, DEPTH, 0.3), 1).translated((-0.07, -DEPTH / 2, 0.1))
-    muscle = {"radius": 0.05, "strength": 2.5e5}
+    muscle = {"radius": 0.05, "strength": 2e5}
     upright = {"count": 4, "segments": 4, "span": (0, 1), "offset": 0.8, **muscle}
     fibers = [
         *hs.layouts.longitudinal(stem, phase=np.pi / 4, **upright),
@@ -22,7 +22,7 @@ def letter(tets: int, stiffness: float) -> hs.Body:
         *hs.layouts.helical(stem, turns=-1, **upright),
         hs.Fiber(np.linspace((-0.19, 0, 0.48), (0.19, 0, 0.48), 4), **muscle),
     ]
-    rubber = hs.materials.StableNeoHookean(young=6e5 * stiffness, poisson=0.35)
+    rubber = hs.materials.StableNeoHookean(young=6e5 * stiffness, poisson=0.42)
     return hs.Body(mesh, rubber, fibers=fibers, name="T")
 
 
@@ -35,7 +35,7 @@ def build(
 ) -> hs.Scene:
     body = letter(hs.Scene.tets(resolution, default=1200, paper=1200), stiffness)
     world = hs.World([body], [hs.Plane(friction=friction, name="ground")])
-    return hs.Scene(world, hs.jump(world, (0, 0), height, facing=turn, rest=0.6), frames=60)
+    return hs.Scene(world, hs.jump(world, (0, 0), height, facing=turn, rest=0.6), frames=56)
 
 
 if __name__ == "__main__":

@@ -5,11 +5,9 @@ import numpy as np
 import hydrostat as hs
 
 RADIUS, SPIKE, WIDTH = 0.14, 0.03, 1.4
-PLANKS = [(-0.4, 1.9, 0.3), (2.1, 3.1, 0.25), (3.3, 4.7, 0.2)]  # From x, to x, and the height.
-TARGET = 4.2
-W = dict(
-    x=3.0, y=3.0, axle=1.0, z=30.0, speed=0.6, run=0.9, sink=0.3, leap=1.4, early=0.2, pose=0.05
-)
+PLANKS = [(-0.4, 1.7, 0.3), (1.86, 2.6, 0.25), (2.76, 4.0, 0.2)]  # From x, to x, and the height.
+TARGET, RUN_UP = 3.6, 0.9
+Ramp = tuple[float, float]
 
 
 def puffer(tets: int, stiffness: float) -> hs.Body:
@@ -39,42 +37,49 @@ def build(friction: float = 0.9, stiffness: float = 1.0, resolution: str = "defa
     world = hs.World([body], [*(plank(*p, friction) for p in PLANKS), hs.Plane(name="ground")])
     fish = hs.Probe(world)
 
-    def move(speed: float, rise: tuple[float, float] = (0, 0), lift: float = 0.0) -> hs.Goal:
-        """Roll at this speed. With `lift`, its vertical speed goes from one `rise` to the other."""
-        rising = hs.Keyframes({0: rise[0], 0.1: rise[1]}, smooth=False)
+    def move(speeds: Ramp, rises: Ramp | None = None, seconds: float = 0.1) -> hs.Goal:
+        """Roll straight along x. Over these seconds, its velocities go from one to the other."""
+        ahead, up = (
+            hs.Keyframes({0: a, seconds: b}, smooth=False) for a, b in (speeds, rises or (0, 0))
+        )
         return (
-            W["x"] * hs.goals.velocity(world, speed, axes="x")
-            + W["y"] * hs.goals.position(world, 0.0, axes="y", settle=0.3)
-            + W["axle"] * hs.goals.orientation(world, axes="y", settle=0.2)
-            + W["z"] * lift * hs.goals.velocity(world, rising, axes="z")
-            + W["pose"] * hs.goals.pose(world)
-            + 3 * hs.goals.effort()
-            + 3 * hs.goals.rate_limit()
+            3 * hs.goals.velocity(world, ahead, axes="x")
+            + 0.3
+            * hs.goals.angular_velocity(world, lambda t: ahead(t) / (RADIUS + SPIKE), axes="y")
+            + 30 * bool(rises) * hs.goals.velocity(world, up, axes="z")
+            + 3 * hs.goals.position(world, 0.0, axes="y", settle=0.3, name="centre line")
+            + hs.goals.orientation(world, axes="y", settle=0.2)
+            + 0.05 * hs.goals.pose(world)
+            + 3 * (hs.goals.effort() + hs.goals.rate_limit())
         )
 
-    def roll(speed: float, to: float) -> hs.Phase:
-        return hs.Phase(move(speed), lambda _, now: speed * (fish.position(now)[0] - to) > 0)
+    def roll(speed: float, to: float, seconds: float = 0.6) -> hs.Phase:
+        return hs.Phase(
+            aim=lambda start: move((float(fish.velocity(start)[0]), speed), seconds=seconds),
+            until=lambda _, now: (fish.position(now)[0] - to) * speed > 0,
+        )
 
     def leap(edge: float) -> list[hs.Phase]:
-        run = W["run"]
+        run = (RUN_UP, RUN_UP)
         return [
-            roll(run, edge - W["early"] - 0.1 * run),
-            hs.Phase(move(run, (-W["sink"], -W["sink"]), 1.0), 0.125, name="crouch"),
-            hs.Phase(move(run, (0.0, W["leap"]), 1.0), 0.1, name="push"),
-            hs.Phase(move(run), hs.events.lift_off(world), within=0.2),
+            roll(RUN_UP, edge - 0.22, seconds=1.1),
+            hs.Phase(move(run, (-0.3, -0.3)), 0.125, name="crouch"),
+            hs.Phase(move(run, (0.0, 1.4)), 0.1, name="push"),
+            hs.Phase(move(run), hs.events.lift_off(world), within=0.2, name="leave"),
             hs.Phase(move(run), hs.events.touch_down(world), name="fly"),
-            hs.Phase(move(run, (-1.0, 0.0), 0.3), 0.15, name="land"),
+            hs.Phase(move(run, (-1.2, 0.0)), 0.15, name="land"),
         ]
 
     stop = hs.goals.position(world, (TARGET, 0), axes="xy", settle=0.4, name="target")
     phases = [
-        roll(W["speed"], 1.1),
-        roll(-W["speed"], 0.85),
+        roll(0.7, 0.95),
+        roll(-0.4, 0.93, seconds=1.4),
         *leap(PLANKS[0][1]),
         *leap(PLANKS[1][1]),
-        hs.Phase(move(0.0) / 10 + W["x"] * stop),
+        roll(0.3, TARGET - 0.12, seconds=1.0),
+        hs.Phase(move((0.2, 0.0), seconds=0.4) / 2 + 3 * stop),
     ]
-    return hs.Scene(world, phases, frames=360)
+    return hs.Scene(world, phases, frames=330)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 
 from ..contact import broad_phase
 from ..contact.broad_phase import Candidates
-from ..contact.buffers import Buffer
+from ..contact.buffers import FEW, Buffer
 from . import integrators
 from .energies.term import ContactTerm
 from .implicit import Activations, Inputs, differentiable
@@ -29,9 +29,6 @@ from .status import Status
 
 CONTACT_ROOMS = (0, 512, 2048, 8192, 32768, 131072, 524288)
 """The numbers of touching pairs that plain calls compile for."""
-
-_FEW = 64
-"""Derivatives cost in proportion to their room, so they have this one too."""
 
 
 class Room(NamedTuple):
@@ -78,7 +75,7 @@ class Solution(NamedTuple):
     def blank(cls, model: Model) -> "Solution":
         """Zeros, in the shapes of a trimmed solution with few contacts or none."""
         passes, zero = (model.settings.substeps, model.settings.friction_passes), np.int32(0)
-        shapes = (_FEW * model.expects_pairs, 4), ()
+        shapes = (FEW * model.expects_pairs, 4), ()
         none: Any = Buffer._make(np.zeros(passes + shape, np.int32) for shape in shapes)
         nodes: Any = np.zeros((*passes, len(model.owner), 3))
         return cls._make((Pose(nodes, none), none, None, zero, zero))
@@ -88,7 +85,7 @@ class Solution(NamedTuple):
         lists = [found for s in (self, *others) for found in (s.minima.touching, s.lagged)]
         most = max(np.asarray(found.count).max() for found in lists)
         roomy = any(found.capacity for found in lists)
-        rows = next(size for size in (_FEW * roomy, *CONTACT_ROOMS[1:]) if size >= most)
+        rows = next(size for size in (FEW * roomy, *CONTACT_ROOMS[1:]) if size >= most)
 
         def trim(found: Buffer) -> Buffer:
             kept = np.asarray(found.rows)[:, :, :rows]

@@ -1,5 +1,6 @@
 """What a scene's run must show, measured from its positions with NumPy and SciPy alone."""
 
+import inspect
 import itertools
 
 import numpy as np
@@ -9,22 +10,22 @@ from scipy.spatial.transform import Rotation
 
 import hydrostat as hs
 
-VARIED = pytest.mark.parametrize("change", ["none", "stiffness", "friction"])
+VARIED = pytest.mark.parametrize("varied", [False, True], ids=["usual", "varied"])
 
 
-def solve(script, change="none", frames=None, **parameters):
-    """The scene's run, perhaps 5% stiffer or 5% more slippery, held to every scene's rules."""
-    usual = script.build.__defaults__[script.build.__code__.co_varnames.index("friction")]
-    changes = {"none": {}, "stiffness": {"stiffness": 1.05}, "friction": {"friction": 0.95 * usual}}
-    scene = script.build(**changes[change], **parameters)
-    run = scene.run(frames, progress=False)
+def solve(script, varied, out, frames=None):
+    """The scene's run, held to every scene's rules. Varied, it is 5% stiffer and more slippery."""
+    friction = inspect.signature(script.build).parameters["friction"].default
+    scene = script.build(stiffness=1.05, friction=0.95 * friction) if varied else script.build()
+    run = scene.run(frames, out)
+    print(f"{run.stats['seconds'].sum():.0f} s; least J {run.stats['volume_ratio'].min():.2f}")
     corners = run.positions[:, run.tets]
     assert len(run.tets) >= 1000
     assert np.abs(run.activations).max() <= 1
     assert np.linalg.det(corners[:, :, 1:] - corners[:, :, :1]).min() > 0
     assert run.positions[:, :, 2].min() > 0
     assert crossing_frames(scene.world, run) == []
-    if change == "none":
+    if not varied:
         state = scene.world.initial_state()
         for activations, positions in zip(run.activations, run.positions[1:], strict=True):
             state = hs.step(scene.world, state, activations)

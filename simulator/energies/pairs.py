@@ -14,13 +14,14 @@ from jaxtyping import Array, Float, Int
 
 from ... import derivatives
 from ...contact import friction
-from ...contact.buffers import Buffer
+from ...contact.buffers import FEW, Buffer
 from ...contact.distance import Points, is_edge_edge, separation
 from ...contact.pairs import Pairs, describe
 from ...contact.surface import Surface, gather
 from ...contact.vectors import combine
 from ..linear.matrix import Matrix, PairBlocks, Vectors
 from .term import ContactTerm
+from .tets import stored
 
 
 class _PairTerm(ContactTerm):
@@ -69,16 +70,16 @@ class _PairTerm(ContactTerm):
     def _in_chunks(self, blocks_of: Callable[[Buffer, Array], tuple[Array, Array]]) -> Matrix:
         """Collects (vertices, blocks), given for each chunk and the index of its first pair."""
 
-        def store(stored: tuple[Array, Array], rows: Array, used: Array, first: Array) -> tuple:
+        def store(known: tuple[Array, Array], rows: Array, used: Array, first: Array) -> tuple:
             vertices, blocks = blocks_of(Buffer(rows, used.sum()), first)
             return tuple(
                 lax.dynamic_update_slice_in_dim(whole, part, first, 0)
-                for whole, part in zip(stored, (vertices.T, blocks), strict=True)
+                for whole, part in zip(known, (vertices.T, blocks), strict=True)
             )
 
         capacity = self.found.capacity
         empty = jnp.zeros((capacity, 4), jnp.int32), jnp.zeros((capacity, 12, 12))
-        return Matrix(pairs=(PairBlocks(*self.found.fold(store, empty), self.found.count),))
+        return Matrix(pairs=(PairBlocks(*self.found.fold(store, empty, FEW), self.found.count),))
 
 
 class PairBarrier(_PairTerm):
@@ -93,7 +94,7 @@ class PairBarrier(_PairTerm):
 
     def local_gradient(self, x: Vectors) -> tuple[Int[Array, "4 P"], Points]:
         pairs = self._pairs(self.found)
-        return pairs.vertices, _barrier_gradient(pairs, pairs.points(x))
+        return pairs.vertices, pairs.barrier_gradient(pairs.points(x))
 
     def stiffness(self, x: Vectors, shift: Array | None = None) -> Matrix:
         def blocks_of(chunk: Buffer, _: Array) -> tuple[Array, Array]:
@@ -101,12 +102,10 @@ class PairBarrier(_PairTerm):
             points = pairs.points(x)
 
             def along(step: Points) -> Points:
-                return derivatives.directional(lambda p: _barrier_gradient(pairs, p), points, step)[
-                    1
-                ]
+                return derivatives.directional(pairs.barrier_gradient, points, step)[1]
 
             basis = jnp.broadcast_to(jnp.eye(12).reshape(12, 4, 3, 1), (12, *points.shape))
-            blocks = jnp.moveaxis(jax.vmap(along)(basis).reshape(12, 12, -1), 2, 0)
+            blocks = jnp.moveaxis(stored(jax.vmap(along)(basis)).reshape(12, 12, -1), 2, 0)
             if shift is not None:
                 blocks = lax.cond(shift > 0, _semidefinite, lambda blocks: blocks, blocks)
             return pairs.vertices, blocks
@@ -193,10 +192,6 @@ class PairFriction(_PairTerm):
             points, distance
         )
         return _Lagged(pairs.vertices, gap.weights, gap.vector / distance[None], load)
-
-
-def _barrier_gradient(pairs: Pairs, points: Points) -> Points:
-    return jax.grad(lambda points: pairs.barrier(points).sum())(points)
 
 
 def _semidefinite(blocks: Float[Array, "P 12 12"]) -> Float[Array, "P 12 12"]:

@@ -18,9 +18,9 @@ def test_it_has_the_papers_size_and_muscles():
 
 
 @pytest.mark.slow
-def test_it_crawls_by_its_muscles_alone():
-    run = solve(caterpillar, frames=400)
-    print(f"{advance(run, 320)[0]:.3f} m; least J {run.stats['volume_ratio'].min():.2f}")
+def test_it_crawls_by_its_muscles_alone(tmp_path):
+    run = solve(caterpillar, False, tmp_path, frames=400)
+    print(f"{advance(run, 320)[0]:.3f} m; misses by {run.tracking_error.max():.4f} m")
     assert advance(run, 320)[0] >= 0.5 * caterpillar.LENGTH
 
 

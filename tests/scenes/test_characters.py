@@ -24,8 +24,8 @@ def test_the_papers_sizes(script, tets, activations):
 
 
 @VARIED
-def test_the_caterpillar_follows_a_bend(change):
-    run = solve(caterpillar_turn, change)
+def test_the_caterpillar_follows_a_bend(varied, tmp_path):
+    run = solve(caterpillar_turn, varied, tmp_path)
     travelled = np.linalg.norm(centres(run)[-1] - centres(run)[0])
     print(f"{travelled:.3f} m, {turned(run, 2)[-1]:.1f} degrees, {run.tracking_error.max():.4f} m")
     assert travelled >= caterpillar.LENGTH / 2
@@ -34,16 +34,16 @@ def test_the_caterpillar_follows_a_bend(change):
 
 
 @VARIED
-def test_the_starfish_crawls_half_its_span(change):
-    run = solve(starfish, change)
+def test_the_starfish_crawls_half_its_span(varied, tmp_path):
+    run = solve(starfish, varied, tmp_path)
     travelled = centres(run)[-1, 0] - centres(run)[0, 0]
     print(f"{travelled:.3f} m")
     assert travelled >= starfish.REACH
 
 
 @VARIED
-def test_the_t_jumps_a_quarter_round(change):
-    run = solve(letter_t, change)
+def test_the_t_jumps_a_quarter_round(varied, tmp_path):
+    run = solve(letter_t, varied, tmp_path)
     heights = run.positions[:, :, 2]
     clearance = heights.min(axis=1).max() / np.ptp(heights[0])
     print(f"{flights(run)}, {clearance:.3f}, {turned(run, 2)[-1]:.1f}, tilt {tilt(run):.1f}")
@@ -54,8 +54,8 @@ def test_the_t_jumps_a_quarter_round(change):
 
 
 @VARIED
-def test_the_queen_hops_from_mark_to_mark(change):
-    run = solve(chess, change)
+def test_the_queen_hops_from_mark_to_mark(varied, tmp_path):
+    run = solve(chess, varied, tmp_path)
     base = run.positions[:, run.positions[0, :, 2] < 0.002, :2].mean(axis=1)
     landings = base[[last + 3 for _, last in flights(run)]]
     print(flights(run), landings, f"tilt {tilt(run):.1f}")
@@ -66,8 +66,8 @@ def test_the_queen_hops_from_mark_to_mark(change):
 
 
 @VARIED
-def test_the_puffer_rolls_to_and_fro_and_leaps(change):
-    run = solve(puffer, change)
+def test_the_puffer_rolls_to_and_fro_and_leaps(varied, tmp_path):
+    run = solve(puffer, varied, tmp_path)
     roll, (x, y, _) = turned(run, 1), centres(run).T
     back = np.maximum.accumulate(roll) - roll
     print(f"{roll[back.argmax()] + back.max():.0f}, {back.max():.0f}", flights(run), x[-1], y[-1])

@@ -80,9 +80,10 @@ def test_an_obstacles_friction_rules_its_contacts():
     assert_near(np.diff(speeds) / DT, slope(0.4) @ (1, 0, 0.2), 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("slab_cells", "block_cells"),
-    [((1, 1, 1), (4, 4, 1)), pytest.param((16, 6, 1), (1, 1, 1), marks=pytest.mark.slow)],
+    [((1, 1, 1), (4, 4, 1)), ((16, 6, 1), (1, 1, 1))],
     ids=["fine on coarse", "coarse on fine"],
 )
 @pytest.mark.parametrize("share", [0.8, 1.5])
@@ -133,6 +134,7 @@ def lift(time):
     return jnp.array([jnp.maximum(time - 0.5, 0) ** 2 / 2, 0, 0.5 * time])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("friction", "acceleration"), [(0.5, 1.0), (0.05, 0.05 * G)])
 def test_a_moving_obstacle_lifts_a_body_and_drags_it_by_friction(friction, acceleration):
     body = hs.Body(CUBE.on_ground(0.005), Rubber(1e6, 0.3))
@@ -144,6 +146,7 @@ def test_a_moving_obstacle_lifts_a_body_and_drags_it_by_friction(friction, accel
     assert_near(np.diff(velocities[:, 0]) / DT, acceleration, 0.01)
 
 
+@pytest.mark.slow
 def test_the_default_buffers_hold_a_stack_under_jit():
     world, step = scenes.three_cubes(), jax.jit(hs.step)
     state = world.initial_state()

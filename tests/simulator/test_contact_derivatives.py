@@ -8,6 +8,7 @@ from small_worlds import Rubber, assert_near, at, bar, central_differences, roll
 
 import hydrostat as hs
 
+pytestmark = pytest.mark.slow
 ACTIVE = np.array([0.5, -0.4, 0.3])
 
 
@@ -35,7 +36,6 @@ def test_both_kinds_of_pair_carry_the_block(carrying):
     assert {ipctk.EdgeEdgeNormalCollision, ipctk.FaceVertexNormalCollision} <= kinds
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("accelerated", [True, False])
 def test_the_gradient_and_the_hessian_match_differences(carrying, accelerated):
     derivatives = hs.derivatives.value_gradient_hessian(block_position, accelerated=accelerated)

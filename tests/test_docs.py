@@ -1,0 +1,38 @@
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+
+def run_examples(page):
+    """The names that a page's Python blocks leave, when run one after another."""
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S):
+        exec(block, names)
+    return names
+
+
+@pytest.mark.slow
+def test_the_readmes_arm_reaches_its_height(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run_examples("README.md")["run"].tracking_error[-1, 0] < 2e-3
+    assert (tmp_path / "out" / "arm.gif").exists()
+
+
+@pytest.mark.slow
+def test_the_directed_arm_follows_its_keys():
+    assert run_examples("docs/directing.md")["run"].tracking_error.max() < 2e-3
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *ROOT.glob("docs/*.md")], ids=lambda p: p.name
+)
+def test_links_lead_somewhere(page):
+    for file, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if heading:
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert heading in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
