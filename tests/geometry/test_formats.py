@@ -1,4 +1,5 @@
 import random
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -88,20 +89,19 @@ FIVE = "0 0 0\n1 0 0\n0 1 0\n0 0 1\n1 1 1\n"
 LABELLED = lines((k + 1, row) for k, row in enumerate(FIVE.splitlines()))
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n{NAMES}$Nodes\n5\n{LABELLED}$EndNodes\n$Elements\n"
-        "4\n1 2 2 1 1 1 2 3\n2 4 2 2 1 1 2 3 4\n3 4 2 1 2 2 3 4 5\n4 4 2 2 2 2 3 4 5\n$EndElements",
-        f"$MeshFormat\n4.1 0 8\n$EndMeshFormat\n{NAMES}$Entities\n1 0 1 2\n1 0 0 0 0\n"
-        "1 0 0 0 1 1 0 1 1 0\n1 0 0 0 1 1 1 1 2 1 1\n2 0 0 0 1 1 1 2 1 2 0\n$EndEntities\n"
-        f"$Nodes\n1 5 1 5\n3 1 0 5\n1 2 3 4 5\n{FIVE}$EndNodes\n$Elements\n3 3 1 3\n"
-        "2 1 2 1\n1 1 2 3\n3 1 4 1\n2 1 2 3 4\n3 2 4 1\n3 2 3 4 5\n$EndElements",
-        f"*NODE\n{LABELLED.replace(' ', ',')}*ELEMENT,TYPE=C3D4,ELSET=all\n8,1,2,3,4\n9,2,3,\n4,5\n"
-        '*ELSET,ELSET=tête\n9\n*NSET,NSET=two,GENERATE\n1,2\n*NSET,NSET="pied droit"\nTWO,3\n',
-    ],
-    ids=["gmsh 2", "gmsh 4", "abaqus"],
-)
+GROUPED = {
+    "gmsh 2": f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n{NAMES}$Nodes\n5\n{LABELLED}$EndNodes\n$Elements\n"
+    "4\n1 2 2 1 1 1 2 3\n2 4 2 2 1 1 2 3 4\n3 4 2 1 2 2 3 4 5\n4 4 2 2 2 2 3 4 5\n$EndElements",
+    "gmsh 4": f"$MeshFormat\n4.1 0 8\n$EndMeshFormat\n{NAMES}$Entities\n1 0 1 2\n1 0 0 0 0\n"
+    "1 0 0 0 1 1 0 1 1 0\n1 0 0 0 1 1 1 1 2 1 1\n2 0 0 0 1 1 1 2 1 2 0\n$EndEntities\n"
+    f"$Nodes\n1 5 1 5\n3 1 0 5\n1 2 3 4 5\n{FIVE}$EndNodes\n$Elements\n3 3 1 3\n"
+    "2 1 2 1\n1 1 2 3\n3 1 4 1\n2 1 2 3 4\n3 2 4 1\n3 2 3 4 5\n$EndElements",
+    "abaqus": f"*NODE\n{LABELLED.replace(' ', ',')}*ELEMENT,TYPE=C3D4,ELSET=all\n8,1,2,3,4\n9,2,3,\n4,5\n"
+    '*ELSET,ELSET=tête\n9\n*NSET,NSET=two,GENERATE\n1,2\n*NSET,NSET="pied droit"\nTWO,3\n',
+}
+
+
+@pytest.mark.parametrize("text", GROUPED.values(), ids=GROUPED)
 def test_groups_become_parts(tmp_path, text):
     mesh = load_text(tmp_path, "groups", text).translated((1, 0, 0))
     assert mesh.volume == pytest.approx(1 / 2)
@@ -174,8 +174,13 @@ HUGE = str(10**11)
 def test_faults_are_named_with_the_file(tmp_path, name, old, new, cause):
     path = write(tmp_path, name)
     path.write_bytes(path.read_bytes().replace(old.encode("latin-1"), new.encode("latin-1"), 1))
-    with pytest.raises(MeshError, match=f"{name}: .*{cause}"):
-        load_mesh(path)
+    tracemalloc.start()
+    try:
+        with pytest.raises(MeshError, match=f"{name}: .*{cause}"):
+            load_mesh(path)
+        assert tracemalloc.get_traced_memory()[1] < 100e6
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize(
@@ -225,10 +230,23 @@ def mutated(data, rng):
     return data[:start] + insert + data[end:]
 
 
+ALSO_FUZZED = GROUPED | {
+    "a.node": f"{N} 3 0 0\n{lines(numbered(NODES, 1))}",
+    "a.ele": f"{M} 4 1\n{lines((*row, 7) for row in numbered(TETS, 1))}",
+    "assembly.inp": f"*Part, name=Box\n{TEXTS['box.inp']}*End Part\n*Assembly\n"
+    "*Instance, name=A, part=Box\n3, 0, 0\n0,0,0, 0,0,1, 90\n*End Instance\n"
+    "*Nset, nset=Tip, instance=A, generate\n5, 9, 2\n*Elset, elset=E\nA.All\n*End Assembly\n",
+}
+
+
 @pytest.mark.parametrize("rounds", [60, pytest.param(1000, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", [*SOLIDS, *SURFACES])
+@pytest.mark.parametrize("name", [*SOLIDS, *SURFACES, *ALSO_FUZZED])
 def test_fuzzed_files_load_or_are_refused(tmp_path, name, rounds):
-    path, rng = write(tmp_path, name), random.Random(name)
+    for other, text in ALSO_FUZZED.items():
+        (tmp_path / other).write_text(text, "utf-8")
+    path = tmp_path / name if name in ALSO_FUZZED else write(tmp_path, name)
+    rng = random.Random(name)
+    load_surface(path)
     data, refusals = path.read_bytes(), []
     for _ in range(rounds):
         path.write_bytes(mutated(data, rng))
