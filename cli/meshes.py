@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import warnings
+from collections import deque
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
@@ -21,8 +22,9 @@ from .commands import OutputOptions, RunOptions, run_scene
 
 DROP_SIZE = 0.5
 DROP_FRAMES = 600
-REST_SPEED = 0.004
-"""A body is at rest once no vertex moves by this share of its length in a second."""
+REST_SPEED, REST_FRAMES = 0.004, 10
+"""At rest, no vertex moves by this share of the body's length in a second, for this many frames.
+One frame would not do: a rocking body is still at each turn."""
 
 
 def mesh(
@@ -105,14 +107,20 @@ def drop(
         return Scene(world, frames=DROP_FRAMES)
 
     chosen = RunOptions(**vars(options or OutputOptions()))
-    run = run_scene(file.stem, build, chosen, None if chosen.frames else _rests)
-    if _rests(run.state(-1)):
+    recent = deque([False], REST_FRAMES)
+
+    def rests(state: State) -> bool:
+        recent.append(_is_still(state))
+        return all(recent)
+
+    run = run_scene(file.stem, build, chosen, None if chosen.frames else rests)
+    if all(_is_still(run.state(frame)) for frame in range(run.frames + 1)[-REST_FRAMES:]):
         print("It has come to rest.")
     else:
         print("It is still moving; --resume with more --frames goes on.")
 
 
-def _rests(state: State) -> bool:
+def _is_still(state: State) -> bool:
     speed, length = np.linalg.norm(state.velocities, axis=1), np.ptp(state.positions, axis=0)
     return bool(np.any(state.contact_forces) and speed.max() < REST_SPEED * length.max())
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .boxes import bounds, overlapping
 from .errors import MeshError, as_direction, as_indices, as_points, as_vector, listing, place
 from .measures import FLAT, barycentric, per_tet, qualities, rotation, signed_volumes
+from .seams import on_seams
 from .skin import Skin
 from .topology import TET_FACES, components, drop_unused, edges_of, sort_rows
 
@@ -115,7 +116,9 @@ class Mesh:
     @cached_property
     def surface(self) -> np.ndarray:
         """The boundary's triangles, (k, 3), anticlockwise as seen from outside."""
-        return _frozen(self.tets[:, TET_FACES][self.neighbours < 0])
+        tets, corners = np.nonzero(self.neighbours < 0)
+        faces = self.tets[tets[:, None], TET_FACES[corners]]
+        return _frozen(faces[~on_seams(self.vertices, faces, tets)])
 
     @cached_property
     def edges(self) -> np.ndarray:

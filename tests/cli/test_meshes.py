@@ -73,7 +73,7 @@ def test_blocks_that_touch_at_rest_are_told_so(public_data, tmp_path, capsys):
         "box_cavity_coarse.msh",
         "tet4.inp --no-self-contact",
         "beam3_tet.veg",
-        "sphere_p2.msh",
+        "sphere_p2.msh --frames 2000",  # It rocks on its facets.
         "hybrid_lshape_L1.msh",
         "beam_h5t12.mesh",
         "octahedron.node",

@@ -82,6 +82,10 @@ def test_public_closed_surfaces_keep_their_volume(public_data):
             assert load_mesh(path).volume == pytest.approx(true["volume"], rel=0.02), path
 
 
+def test_a_public_beam_with_crossed_diagonals_has_only_its_outside(public_data):
+    assert area(load_mesh(public_data / "meshes" / "beam_h5t12.mesh")) == pytest.approx(0.3)
+
+
 def test_repairs_are_made_and_reported(tmp_path):
     tets = np.vstack([BOX.tets[:5, [1, 0, 2, 3]], BOX.tets[5:], BOX.tets[-1:]]) + 1
     path = save(tmp_path, [(9, 9, 9), *BOX.vertices], [("triangle", tets[:2, :3]), ("tetra", tets)])

@@ -130,3 +130,21 @@ def test_rows_of_large_indices_are_not_confused():
 def test_a_missing_extra_gives_the_install_command():
     with pytest.raises(ImportError, match=r'no_such_package.*pip install "\.\[mesh\]"'):
         require("no_such_package.part", "mesh")
+
+
+@pytest.mark.parametrize("angle", [0, 0.7])
+def test_a_face_cut_along_both_diagonals_is_not_surface(angle):
+    cube = shapes.box(1, 1)
+    x, y, z = cube.vertices.T
+    points = np.vstack([cube.vertices, np.c_[x + 1, 1 - y, z]])
+    vertices, index = np.unique(points, axis=0, return_inverse=True)
+    mesh = Mesh(vertices, index[np.vstack([cube.tets, cube.tets + 8])]).rotated((1, 2, 3), angle)
+    assert ((mesh.neighbours < 0).sum(), len(mesh.surface)) == (24, 20)
+    assert enclosed_volume(mesh.vertices[mesh.surface]) == pytest.approx(2)
+
+
+def test_slivers_and_cavities_of_four_faces_are_surface():
+    assert len(Mesh([(0, 0, 0), (1, 0, 0), (0, 1, 0), (1, 1, 1e-5)], [(0, 1, 2, 3)]).surface) == 4
+    box = shapes.box(3, 3)
+    inner = np.linalg.norm(box.centroids - 1.5, axis=1).argmin()
+    assert len(Mesh(box.vertices, np.delete(box.tets, inner, 0)).surface) == len(box.surface) + 4
