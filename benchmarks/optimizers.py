@@ -9,7 +9,7 @@ import numpy as np
 import hydrostat as hs
 from hydrostat.scenes import caterpillar
 
-FRAMES = range(40, 80, 5)
+FRAMES = range(40, 80, 8)
 RIVALS = {
     "Newton": hs.optimizers.Newton(10, 1e-4),
     "Newton after 2 gradient steps": hs.optimizers.Newton(8, 1e-4, gradient_steps=2),

@@ -42,10 +42,10 @@ def build(friction: float = 0.9, stiffness: float = 1.0, resolution: str = "defa
         ahead, up = (
             hs.Keyframes({0: a, seconds: b}, smooth=False) for a, b in (speeds, rises or (0, 0))
         )
+        rolling = hs.goals.angular_velocity(world, lambda t: ahead(t) / (RADIUS + SPIKE), axes="y")
         return (
             3 * hs.goals.velocity(world, ahead, axes="x")
-            + 0.3
-            * hs.goals.angular_velocity(world, lambda t: ahead(t) / (RADIUS + SPIKE), axes="y")
+            + 0.3 * rolling
             + 30 * bool(rises) * hs.goals.velocity(world, up, axes="z")
             + 3 * hs.goals.position(world, 0.0, axes="y", settle=0.3, name="centre line")
             + hs.goals.orientation(world, axes="y", settle=0.2)
