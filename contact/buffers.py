@@ -20,7 +20,7 @@ class Buffer(NamedTuple):
     """The first `count` rows of `rows`. A count past the capacity records an overflow."""
 
     rows: Int[Array, "capacity width"]
-    count: Int[Array, ""]
+    count: Int[Array, ""]  # pyright: ignore[reportIncompatibleMethodOverride]
 
     @classmethod
     def empty(cls, capacity: int, width: int) -> "Buffer":

@@ -30,7 +30,9 @@ class Goal:
     def __call__(self, before: State, after: State, activations: Array) -> Float[Array, ""]:
         value = self.loss(before, after, activations)
         if value is None or isinstance(value, tuple | list | dict) or jnp.ndim(value):
-            found = f"shape {value.shape}" if hasattr(value, "shape") else type(value).__name__
+            found = (
+                f"shape {shape}" if (shape := getattr(value, "shape", ())) else type(value).__name__
+            )
             raise ValueError(f"A goal must return a scalar, not {found}; sum its squares.")
         return jnp.asarray(value, float)
 
@@ -43,7 +45,8 @@ class Goal:
     def __mul__(self, weight: Any) -> "Goal":
         """Weighted by a number, or by a function of the time."""
         if callable(weight):
-            return Goal(lambda b, after, a: weight(after.time) * self(b, after, a), self.markers)
+            varying: Any = weight
+            return Goal(lambda b, after, a: varying(after.time) * self(b, after, a), self.markers)
         weight = number(weight, "A goal's weight")
         return Goal(lambda *frame: weight * self(*frame), self.markers)
 

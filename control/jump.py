@@ -70,7 +70,7 @@ class _Glide(NamedTuple):
         span = float(self.seconds)
         s, late = jnp.minimum(time / span, 1), jnp.maximum(time - span, 0)
         bend = (1 - s) * (span * u - (b - a)) - s * (span * v - (b - a))
-        return a + s * (b - a) + s * (1 - s) * bend + late * v
+        return jnp.asarray(a + s * (b - a) + s * (1 - s) * bend + late * v)
 
     def rate(self, time: Array) -> Array:
         return (self(time + 1e-5) - self(time - 1e-5)) / 2e-5

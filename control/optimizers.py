@@ -49,7 +49,8 @@ class Newton(Optimizer):
                 yield (point := better)
         radius = None
         for left in reversed(range(self.iterations)):
-            model = Quadratic(*_finite(*objective.gradient_and_hessian(point)), point.plan.ravel())
+            gradient, hessian = _finite(*objective.gradient_and_hessian(point))
+            model = Quadratic(gradient, hessian, point.plan.ravel())
             if not model.gain(model.step(np.inf)) > 1e-12 * abs(point.loss):
                 return
             little = self.tolerance * abs(point.loss) if left else np.inf

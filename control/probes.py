@@ -44,10 +44,11 @@ class Probe:
         self.rest = world.assembly.rest[: world.assembly.num_vertices]
         # Weights are dense, which makes a Hessian's many directions one product and no scatter.
         masses = world.masses if is_traced(world.masses) else np.asarray(world.masses)
-        self._masses = masses * np.isin(np.arange(len(self.rest)), region)
+        self._masses: Any = masses * np.isin(np.arange(len(self.rest)), region)
         self.mass = self._masses.sum()
         self.vertices, self._is_point = region, point is not None
-        self._weights = self._shares = self._masses / self.mass
+        self._weights: Any = self._masses / self.mass
+        self._shares: Any = self._weights
         if point is not None:
             if part is not None:
                 raise ValueError("Choose a part or a point, not both.")
@@ -63,10 +64,10 @@ class Probe:
 
     def position(self, state: State) -> Float[Array, " 3"]:
         """Of the centre of mass, or of the point."""
-        return self._weights @ state.positions
+        return jnp.dot(self._weights, state.positions)
 
     def velocity(self, state: State) -> Float[Array, " 3"]:
-        return self._weights @ state.velocities
+        return jnp.dot(self._weights, state.velocities)
 
     def rotation(self, state: State) -> Float[Array, "3 3"]:
         """The turn from the rest pose that fits best."""
@@ -96,7 +97,7 @@ class Probe:
         """A tet that is partly inside counts by its share of corners."""
         corners = np.isin(self.world.tets, self.vertices)
         shares = corners.all(axis=1) if self._is_point else corners.mean(axis=1)
-        return shares.astype(float) @ measures.elastic_energy(self.world, state)
+        return measures.elastic_energy(self.world, state) @ shares.astype(float)
 
     def base_area(self, state: State, up: Any = (0, 0, 1)) -> Float[Array, ""]:
         """The area, seen from above, of the faces that look downwards at rest."""
@@ -117,7 +118,8 @@ class Probe:
         return faces[np.isin(faces, self.vertices).all(axis=1)]
 
     def _moments(self, state: State, vectors: Array) -> Float[Array, "3 3"]:
-        return (self._masses[:, None] * (state.positions - self.position(state)[None])).T @ vectors
+        arms = state.positions - self.position(state)[None]
+        return jnp.matmul((self._masses[:, None] * arms).T, vectors)
 
     def _fit(self, state: State, pose: Any) -> tuple[Array, Any]:
         own = self.rest[self.vertices]

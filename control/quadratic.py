@@ -43,7 +43,7 @@ def minimise_in_box(
     """
 
     def value(p: np.ndarray) -> float:
-        return p @ (gradient + hessian @ p / 2)
+        return float(p @ (gradient + hessian @ p / 2))
 
     p = np.zeros_like(gradient)
     for _ in range(10 * len(p)):

@@ -79,7 +79,7 @@ def _select(rows: Rows, columns: Sequence[str | int] | None) -> Rows:
     for k, (_, row) in enumerate(rows):
         names = _names(row)
         if all(name in names for name in wanted):
-            if twice := [name for name in wanted if names.count(name) > 1]:
+            if twice := [name for name in wanted if names.count(str(name)) > 1]:
                 raise MeshError(f"Two columns are headed {twice[0]!r}; choose by position.")
             # A row of units may follow.
             units = k + 1 < len(rows) and all(map(_UNIT.fullmatch, rows[k + 1][1]))

@@ -62,7 +62,7 @@ def project(
     rises = [
         side * distance(points + side * 1e-5 * normals) / (1e-5 * steepness) for side in (1, -1)
     ]
-    return points, normals, (np.abs(np.array(rises) - 1) < 0.02).all(axis=0)
+    return points, normals, np.abs(np.array(rises) - 1).max(axis=0) < 0.02
 
 
 def boundary(distance: Distance, spacing: float) -> tuple[Samples, Samples, Samples]:
@@ -72,7 +72,7 @@ def boundary(distance: Distance, spacing: float) -> tuple[Samples, Samples, Samp
     points, normals, valid = project(distance, cells(distance, spacing), steps=3)
     points, normals = points[valid], normals[valid]
     tree = KDTree(points)
-    around = tree.query(points, k=min(16, len(points)))[1]
+    around = np.asarray(tree.query(points, k=min(16, len(points)))[1])
     limits = _graded(points, around, _thickness_limits(distance, points, normals, spacing))
     features = []
     for faces in _meeting_faces(normals, around):

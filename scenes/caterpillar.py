@@ -19,7 +19,7 @@ def caterpillar(tets: int = 2600, stiffness: float = 1.0, self_contact: bool = T
     belly = 0.6 * RADIUS * np.tanh(z / (0.6 * RADIUS))
     mesh = hs.Mesh(np.c_[x + LENGTH / 2, y, np.where(z < 0, belly, z)], round_body.tets).on_ground()
     core = hs.shapes.box((LENGTH, 0.1, 0.08), (1, 1, 1)).translated((0, -0.05, 0.02))
-    muscle = {"radius": 0.05, "strength": 25e3, "offset": 0.75}
+    muscle: dict = {"radius": 0.05, "strength": 25e3, "offset": 0.75}
     fibers = [
         *hs.layouts.longitudinal(
             core, count=4, segments=5, phase=np.pi / 4, span=(0.05, 0.95), **muscle

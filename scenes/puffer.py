@@ -18,10 +18,9 @@ def puffer(tets: int, stiffness: float) -> hs.Body:
     nearest = np.linalg.norm(ball.vertices[:, None] - tips, axis=2).min(axis=1, keepdims=True)
     spiky = ball.vertices * (RADIUS + SPIKE * np.maximum(1 - nearest / 0.22, 0))
     mesh = hs.Mesh(spiky, ball.tets).scaled((1, WIDTH, 1)).on_ground(PLANKS[0][2] + 0.001)
+    core = hs.shapes.ball(RADIUS, 8).scaled((1, WIDTH, 1)).translated(mesh.centre)
     rings = hs.layouts.circular(
-        hs.shapes.ball(RADIUS, 8).scaled((1, WIDTH, 1)).translated(mesh.centre),
-        **{"count": 4, "segments": 8, "radius": 0.065, "strength": 1.2e5},
-        **{"axis": "y", "span": (0.2, 0.8), "offset": 0.7},
+        core, count=4, segments=8, radius=0.065, strength=1.2e5, span=(0.2, 0.8), offset=0.7
     )
     flesh = hs.materials.StableNeoHookean(young=3e5 * stiffness, poisson=0.35)
     return hs.Body(mesh, flesh, fibers=rings, name="puffer")

@@ -34,7 +34,8 @@ class Program(eqx.Module):
         closed, shapes = jax.make_jaxpr(lambda *a: function(*a), return_shape=True)(*arguments)
         jaxpr = closed.jaxpr
         read = [v for equation in jaxpr.eqns for v in equation.invars] + list(jaxpr.outvars)
-        literals = [np.asarray(v.val, v.aval.dtype) for v in read if isinstance(v, Literal)]
+        found: list[Any] = [v for v in read if isinstance(v, Literal)]
+        literals = [np.asarray(v.val, v.aval.dtype) for v in found]
         constants = [c if is_traced(c) else np.asarray(c) for c in closed.consts]
         structure = _Structure(_key(jaxpr, lifted=True), jax.tree.structure(shapes), jaxpr)
         return cls([*constants, *literals], structure)

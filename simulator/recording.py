@@ -119,7 +119,7 @@ def record(
         start=start and start.until(min(frames, start.frames)),
     ) as recorder:
         catch_up(recorder.run())
-        last = recorder.last()
+        last: dict[str, Any] = recorder.last()
         with stoppable(), progress_bar(frames, min(recorder.frames, frames), progress) as bar:
             for index in range(recorder.frames, frames):
                 began = time.perf_counter()

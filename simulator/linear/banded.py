@@ -1,5 +1,8 @@
 """LAPACK's banded Cholesky factorisation, which is the fastest for slender bodies."""
 
+# SciPy makes its BLAS and LAPACK wrappers at run time.
+# pyright: reportAttributeAccessIssue=false
+
 from functools import cached_property
 
 import numpy as np

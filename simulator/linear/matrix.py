@@ -27,7 +27,7 @@ class PairBlocks(NamedTuple):
 
     vertices: Int[Array, "P 4"]
     blocks: Float[Array, "P 12 12"]
-    count: Int[Array, ""]
+    count: Int[Array, ""]  # pyright: ignore[reportIncompatibleMethodOverride]
 
     def times(self, vectors: Vectors) -> Vectors:
         def product() -> Vectors:

@@ -62,7 +62,7 @@ def dissection(graph: csr_array, points: np.ndarray) -> Groups:
         if not len(wall := part[side == 0]):
             return halves
         # Sorted by the first group that they touch, a wall's vertices are updated in long runs.
-        rank = np.full(graph.shape[0], len(halves))
+        rank = np.full(len(points), len(halves))
         for index, group in enumerate(halves):
             rank[group] = index
         rows = graph[wall]

@@ -5,6 +5,9 @@ order owns a dense *panel* of the factor: its own columns, in its own rows and t
 rows that it reaches. Panels are row-major, so to LAPACK they are the upper factor.
 """
 
+# SciPy makes its BLAS and LAPACK wrappers at run time.
+# pyright: reportAttributeAccessIssue=false
+
 from typing import NamedTuple
 
 import numpy as np
