@@ -43,6 +43,7 @@ from .simulator import (
     World,
     load_run,
     measures,
+    reduced,
     simulate,
     step,
 )
@@ -90,6 +91,7 @@ __all__ = [
     "optimizers",
     "picture",
     "plot",
+    "reduced",
     "shapes",
     "simulate",
     "step",

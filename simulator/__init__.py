@@ -1,6 +1,6 @@
 """The world, its state, the time step with its derivatives, and stored runs."""
 
-from . import measures
+from . import measures, reduced
 from .body import Body
 from .recording import simulate
 from .run import Run, RunError
@@ -19,6 +19,7 @@ __all__ = [
     "World",
     "load_run",
     "measures",
+    "reduced",
     "simulate",
     "step",
 ]

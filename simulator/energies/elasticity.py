@@ -23,9 +23,13 @@ class Elasticity(eqx.Module):
 
     def density(self, F: Entries) -> Float[Array, " m"]:
         if not _has_long_formula(self.materials):
-            return self._per_tet(lambda material, F: material.energy_of_entries(F), F)
+            return self.unstaged_density(F)
         isotropic = staged(Elasticity._invariant_part)(self, jnp.stack(invariants(F)))
         return isotropic + self._per_tet(lambda material, F: material.remaining_part(F), F)
+
+    def unstaged_density(self, F: Entries) -> Float[Array, " m"]:
+        """The same as one formula, which is the shorter program for derivatives of high order."""
+        return self._per_tet(lambda material, F: material.energy_of_entries(F), F)
 
     def lame_parameters(self) -> tuple[Float[Array, " m"], Float[Array, " m"]]:
         return self._per_tet(lambda material, _: material.lame_parameters(), None)
