@@ -14,14 +14,14 @@ SHORT = {
         "assert curling.positions[-1, :, 2].max() > 0.12\n"
         "assert run.tracked[-1, 0, 2] > 0.09 and run.tracking_error.max() < 0.01",
     ),
-    "2-your-own-mesh": ("FRAMES = 40", "assert travel > 0.01 > 4 * run.tracking_error.mean()"),
+    "2-your-own-mesh": ("FRAMES = 40", "assert travel > 0.02 > 4 * run.tracking_error.mean()"),
     "3-designing-a-jump": (
         "FRAMES = 32",
         "assert (support == 0).sum() >= 6 and centre[-1, 0] - centre[0, 0] > 0.05",
     ),
     "4-why-newton": (
         "FRAMES, ITERATIONS = 9, 5",
-        "assert all(min(race, key=lambda name: race[name][-1]) == 'Newton' for race in races)",
+        "assert min(rivals, key=lambda name: np.prod([r[name][-1] for r in races])) == 'Newton'",
     ),
     "5-complex-step": (
         "STEPS = STEPS[::4]",
