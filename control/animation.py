@@ -60,9 +60,11 @@ class _Director:
 
     def advance(self, _: int, state: State, last: dict[str, Any]) -> Advance:
         phase, has_next = self._phases[self._index], self._index + 1 < len(self._phases)
+        plan = last["plan"]
         if has_next and self._before and phase.is_over(self._start, self._before, state):
             self._begin(self._index + 1, state)
-        after, solution, notes = self._controller.advance(state, last["plan"])
+            plan = None  # It was made for another goal.
+        after, solution, notes = self._controller.advance(state, plan)
         self._before = state
         return Advance(after, solution, notes | self.markers(after) | {"stats.phase": self._index})
 

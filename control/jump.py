@@ -49,7 +49,7 @@ def jump(
     return [
         Phase(aim=plan.crouch, until=2 * plan.push, name="crouch"),
         Phase(aim=plan.push_off, until=plan.push, name="push"),
-        Phase(aim=plan.fly, until=events.lift_off(world, body), within=0.25, name="leave"),
+        Phase(aim=plan.leave, until=events.lift_off(world, body), within=0.25, name="leave"),
         Phase(aim=plan.fly, until=events.touch_down(world, body), name="fly"),
         Phase(aim=plan.land, until=plan.push, name="land"),
         Phase(aim=lambda start: plan.stand(start, rest), until=rest, name="stand"),
@@ -134,7 +134,11 @@ class _Plan:
         turning = _Glide(now.heading, 0, now.heading + spin * seconds / 2, spin, seconds)
         return self._standing(now, path, turning)
 
-    def fly(self, start: State) -> Goal:
+    def leave(self, start: State) -> Goal:
+        """Draw the foot up, with no last kick to spoil the launch."""
+        return self.fly(start, steering=3.0)
+
+    def fly(self, start: State, steering: float = 0.0) -> Goal:
         """Nothing steers the centre now, but the foot can still reach for its mark."""
         now, dt = self._measure(start), float(self._world.dt)
         mark, rise = self._to, now.velocity[2] - self._g * dt / 2
@@ -143,15 +147,22 @@ class _Plan:
         reach = (mark - now.centre - now.velocity * seconds) * _LEVEL
         reach *= min(1, 0.4 * self._above[2] / max(np.linalg.norm(reach), 1e-12))
         facing = _near(self._facing * _UP, now.foot_heading)
-        landing = now.velocity - self._g * seconds * _UP
-        mean = (now.velocity + landing - self._g * dt * _UP) / 2
-        lagging = self._foot.velocity(start) - now.velocity
+        leaving = now.velocity * _LEVEL + rise * _UP
+        landing = leaving - self._g * seconds * _UP
+        lagging = (self._foot.velocity(start) - now.velocity) * np.array([0.5, 0.5, 0.25])
         return self._goal(
-            _Glide(now.centre, now.velocity, now.centre + seconds * mean, landing, seconds),
-            _Glide(now.heading, 0, now.heading, 0, seconds),
-            _Glide(now.tilt, 0, 0, 0, seconds),
-            _Glide(now.foot - now.centre, lagging / 2, reach - self._above[2] * _UP, 0, seconds),
+            _Glide(
+                now.centre,
+                leaving,
+                now.centre + seconds * (leaving + landing) / 2,
+                landing,
+                seconds,
+            ),
+            _Glide(now.heading, now.spin, now.heading + now.spin * seconds, now.spin, seconds),
+            _Glide(now.tilt, 0, now.tilt, 0, seconds),
+            _Glide(now.foot - now.centre, lagging, reach - self._above[2] * _UP, 0, seconds),
             _Glide(now.foot_heading, now.spin, facing, 0, seconds),
+            steering=steering,
             flying=1.0,
         )
 
@@ -206,7 +217,7 @@ class _Plan:
     def _standing(self, now: _Stance, path: _Glide, turning: _Glide) -> Goal:
         planted = _Glide(now.foot_heading, 0, now.foot_heading, 0, 1.0)
         righting = _Glide(now.tilt, 0, 0, 0, max(turning.seconds, 0.2))
-        return self._goal(path, turning, righting, planted, planted, flying=0.0)
+        return self._goal(path, turning, righting, planted, planted, steering=1.0, flying=0.0)
 
     def _goal(
         self,
@@ -215,6 +226,8 @@ class _Plan:
         righting: _Glide,
         reach: _Glide,
         foot_turning: _Glide,
+        *,
+        steering: float,
         flying: float,
     ) -> Goal:
         world, body, half = self._world, self._body, float(self._world.dt) / 2
@@ -231,7 +244,7 @@ class _Plan:
         reaching = 2 * goals.relative_position(world, reach, to=self._centre, **foot)
         shape = self._pose if flying else None
         return (
-            (1 - flying) * steered
+            steering * steered
             + flying * reaching
             + 10 * goals.orientation(world, foot_turning, **foot)
             + 10 * goals.pose(world, **foot)

@@ -5,13 +5,13 @@ import numpy as np
 
 import hydrostat as hs
 
-TIP, FRAMES, HEIGHT = np.array([0.4, 0.05, 0.05]), 14, 0.13
+TIP, FRAMES, HEIGHT = np.array([0.4, 0.05, 0.05]), 14, 0.15
 
 
 def arm() -> hs.World:
     mesh = hs.shapes.box((0.4, 0.1, 0.1), (4, 2, 2))
-    fibers = hs.layouts.longitudinal(mesh, count=4, segments=1, radius=0.05, strength=4e3)
-    rubber = hs.materials.StableNeoHookean(young=2e5, poisson=0.4)
+    fibers = hs.layouts.longitudinal(mesh, count=4, segments=1, radius=0.05, strength=6e4)
+    rubber = hs.materials.StableNeoHookean(young=8e5, poisson=0.4)
     body = hs.Body(mesh, rubber, fibers=fibers, pinned=mesh.vertices[:, 0] == 0, self_contact=False)
     return hs.World([body], gravity=(0, 0, 0), integrator="bdf2")
 

@@ -61,9 +61,9 @@ def soft_ring(young=1e4):
     return hs.World([hs.Body(mesh, Rubber(young, 0.4))], [hs.Plane(), *walls])
 
 
-def twisted_bar(cells=(16, 2, 2)):
+def twisted_bar(cells=(16, 2, 2), side=0.1):
     """One end is held, and the other turns once a second."""
-    mesh = hs.shapes.box((0.5, 0.1, 0.1), cells).translated((0, -0.05, -0.05))
+    mesh = hs.shapes.box((0.5, side, side), cells).translated((0, -side / 2, -side / 2))
     ends = np.flatnonzero(np.isin(mesh.vertices[:, 0], (0, 0.5)))
     x, y, z = mesh.vertices[ends].T
 
