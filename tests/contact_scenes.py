@@ -61,7 +61,7 @@ def soft_ring(young=1e4):
     return hs.World([hs.Body(mesh, Rubber(young, 0.4))], [hs.Plane(), *walls])
 
 
-def twisted_bar(cells=(16, 2, 2), side=0.1):
+def twisted_bar(cells=(16, 2, 2), side=0.07):
     """One end is held, and the other turns once a second."""
     mesh = hs.shapes.box((0.5, side, side), cells).translated((0, -side / 2, -side / 2))
     ends = np.flatnonzero(np.isin(mesh.vertices[:, 0], (0, 0.5)))

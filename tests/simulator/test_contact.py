@@ -114,7 +114,7 @@ def test_a_soft_ring_collapses_on_itself():
 @pytest.mark.slow
 def test_a_bar_is_twisted_twice_round():
     run = without_crossing(scenes.twisted_bar(), 80)
-    along_an_edge = np.flatnonzero((run.positions[0, :, 1:] == 0.05).all(axis=1))
+    along_an_edge = np.flatnonzero((run.positions[0, :, 1:] > 0.03).all(axis=1))
     _, y, z = run.positions[-1, along_an_edge].T
     angles = np.unwrap(np.arctan2(z, y))
     assert_near(angles[-1] - angles[0], 4 * np.pi, 1e-9)
