@@ -1,5 +1,9 @@
 """Fills a closed surface with tets, by fTetWild (Hu, Schneider, Wang, Zorin and Panozzo, 2020)."""
 
+import contextlib
+import hashlib
+import os
+import zipfile
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -44,7 +48,7 @@ def tetrahedralise(
         raise MeshError(
             f"resolution={resolution} gives over {MAX_TETS:,} tets, the limit; lower it."
         )
-    points, tets = _fill(points, faces, volume, 1 / resolution)
+    points, tets = _remembered_fill(points, faces, volume, 1 / resolution)
     return Mesh(corner + size * points, tets).with_skin(vertices, np.concatenate(shells))
 
 
@@ -66,6 +70,24 @@ def _union(vertices: np.ndarray, shells: list[np.ndarray]) -> tuple[np.ndarray, 
         solid = solid + shell if volumes[k] > 0 else solid - shell
     joined = solid.to_mesh64()
     return np.array(joined.vert_properties[:, :3]), np.array(joined.tri_verts, int)
+
+
+def _remembered_fill(
+    points: np.ndarray, faces: np.ndarray, volume: float, edge: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """fTetWild gives other tets each time, but resuming a run needs the same ones."""
+    key = hashlib.sha256(points.tobytes() + faces.tobytes() + repr(edge).encode()).hexdigest()
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    path = Path(home, "hydrostat", "fillings", f"{key}.npz")
+    unusable = OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile
+    with contextlib.suppress(*unusable), open(path, "rb") as file, np.load(file) as kept:
+        return kept["vertices"], kept["tets"]
+    vertices, tets = _fill(points, faces, volume, edge)
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.savez(draft := path.with_suffix(f".{os.getpid()}.npz"), vertices=vertices, tets=tets)
+        draft.replace(path)
+    return vertices, tets
 
 
 def _fill(

@@ -18,6 +18,6 @@ if __name__ == "__main__":
         np.ascontiguousarray(surface["faces"], np.int32),
         edge_length_abs=float(sys.argv[1]),
         epsilon=float(sys.argv[2]),
-        num_threads=1,  # This makes the result repeatable, which resuming a run relies on.
+        num_threads=1,
     )
     np.savez("solid.npz", vertices=vertices, tets=tets)

@@ -1,5 +1,6 @@
 import dataclasses
 import json
+from operator import attrgetter
 
 import meshio
 import numpy as np
@@ -14,6 +15,7 @@ from hydrostat.geometry import (
     Mesh,
     MeshError,
     MeshWarning,
+    filling,
     inspect_mesh,
     load_mesh,
     load_surface,
@@ -25,6 +27,13 @@ from hydrostat.geometry.surfaces import enclosed_volume, open_edges, outward_she
 
 HEXAHEDRON = [0, 4, 6, 2, 1, 5, 7, 3]
 SYMMETRIES = np.round(Rotation.create_group("O").as_matrix())
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path_factory, monkeypatch):
+    """Empty, so that every surface is really filled."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(folder := tmp_path_factory.mktemp("cache")))
+    return folder
 
 
 def save(folder, points, cells):
@@ -199,6 +208,15 @@ def test_a_closed_surface_is_filled_and_rides_on_the_result(tmp_path, monkeypatc
     assert len(mesh.surface) < len(mesh.skin.triangles) == len(ball.surface)
     np.testing.assert_allclose(np.linalg.norm(mesh.skin.follow(3 * mesh.vertices), axis=1), 1.5)
     assert [path.name for path in tmp_path.iterdir()] == ["ball.obj"]
+
+
+def test_a_filling_is_used_again_unless_it_is_damaged(cache, monkeypatch):
+    boxes = (shapes.box(1, cells) for cells in (1, 2, 3))
+    monkeypatch.setattr(filling, "_fill", lambda *_: attrgetter("vertices", "tets")(next(boxes)))
+    assert [len(tetrahedralise(CUBE, TRIANGLES, 4).tets) for _ in range(2)] == [6, 6]
+    (kept,) = cache.rglob("*.npz")
+    kept.write_bytes(kept.read_bytes()[:100])
+    assert [len(tetrahedralise(CUBE, TRIANGLES, n).tets) for n in (4, 4, 5)] == [48, 48, 162]
 
 
 def test_shells_may_overlap_be_hollow_or_be_inside_out():
