@@ -40,7 +40,7 @@ def test_a_folder_imports_only_those_above_it(folder):
         assert used & set(ORDER) <= allowed, path
 
 
-@pytest.mark.parametrize("folder", ["scenes", "benchmarks"])
+@pytest.mark.parametrize("folder", ["scenes", "benchmarks", "examples"])
 def test_scripts_use_the_public_names_alone(folder):
     for path in (ROOT / folder).glob("*.py"):
         for name in imports(path):
