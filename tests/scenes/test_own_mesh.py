@@ -20,10 +20,10 @@ def build(path: str, radius: float = 0.01):
     mesh = hs.load_mesh(path).y_up_to_z_up()
     height = mesh.vertices[:, 2]
     fibers = hs.layouts.longitudinal(
-        mesh, count=4, segments=2, radius=0.06, strength=3e4, axis="z", span=(0.1, 0.6), offset=0.5
+        mesh, count=4, segments=2, radius=0.06, strength=5e5, axis="z", span=(0.1, 0.6), offset=0.5
     )
-    neck = height < height.min() + 0.05
-    head = hs.Body(mesh, hs.materials.StableNeoHookean(2e5, 0.4), fibers=fibers, pinned=neck)
+    base = height < height.min() + 0.05
+    head = hs.Body(mesh, hs.materials.StableNeoHookean(1.5e6, 0.4), fibers=fibers, pinned=base)
     world = hs.World([head])
     crown = mesh.vertices[height.argmax()]
 
