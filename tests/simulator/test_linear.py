@@ -173,5 +173,6 @@ def test_a_compact_body_in_contact_is_solved_by_panels(monkeypatch):
     monkeypatch.setattr(Panels, "factor", lambda *given: used.append(1) or factor(*given))
     (sparsity, matrix), right = system(mesh, contacts=16, held=0.05), loads(mesh)
     residual = jax.jit(Matrix.times)(matrix, sparsity, compiled("direct")(sparsity, matrix, right))
+    residual.block_until_ready()
     assert used
     np.testing.assert_allclose(residual[sparsity.free], right[sparsity.free], atol=1e-11)
