@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -16,6 +17,7 @@ from .energies.elasticity import Elasticity
 from .energies.muscle import Muscles, build_muscles
 from .energies.planes import Planes
 from .energies.tets import Tets, build_tets
+from .linear import dense_blocks
 from .linear.matrix import Sparsity
 from .linear.solvers import iteration_budget
 from .model import Drive, Model, Settings
@@ -60,7 +62,9 @@ class Assembly:
         shares = np.bincount(self.tets.ravel(), np.repeat(np.asarray(tets.volumes) / 4, 4))
         sizes = [(len(body.mesh.vertices), 3) for body in bodies]
         steady = [None if callable(body.forces) else body.forces for body in bodies]
-        sparsity = Sparsity(*map(jnp.asarray, (edges, self.free, self.rest)))
+        pattern = np.asarray(edges), self.free, self.rest
+        groups = dense_blocks.group(*pattern) if settings.solver == "device" else None
+        sparsity = Sparsity(*jax.tree.map(jnp.asarray, (*pattern, groups)))
         budget = iteration_budget(sparsity) if auto and settings.solver == "direct" else 0
         model = Model(
             settings=settings,

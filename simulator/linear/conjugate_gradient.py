@@ -1,9 +1,12 @@
-"""Conjugate gradients with a block Jacobi preconditioner, in JAX alone."""
+"""Conjugate gradients in JAX alone, preconditioned by dense blocks or else by block Jacobi."""
+
+from collections.abc import Callable
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from . import dense_blocks
 from .matrix import Matrix, Sparsity, Vectors, apply_blocks
 
 
@@ -20,10 +23,9 @@ def conjugate_gradient(
     curvature. The `tolerance` is on the residual, relative to the right-hand side."""
     tolerance = (1e-12 if exact else 1e-4) if tolerance is None else tolerance
     limit = 1000 + 3 * right.size if limit is None else limit
-    free = sparsity.free[:, None]
-    inverse = jnp.where(free[:, None], inverse_blocks(matrix.own_blocks()), 0.0)
-    right = jnp.where(free, right, 0.0)
-    first = apply_blocks(inverse, right)
+    ease = _preconditioner(sparsity, matrix, exact)
+    right = jnp.where(sparsity.free[:, None], right, 0.0)
+    first = ease(right)
     goal = tolerance**2 * jnp.abs(jnp.vdot(right, first))
 
     def iterate(carry: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -32,7 +34,7 @@ def conjugate_gradient(
         curvature = jnp.vdot(direction, product)
         length = jnp.where(exact | ((curvature > 0) & (size > 0)), size / curvature, jnp.nan)
         residual -= length * product
-        eased = apply_blocks(inverse, residual)
+        eased = ease(residual)
         new_size = jnp.vdot(residual, eased)
         return (
             count + 1,
@@ -48,6 +50,20 @@ def conjugate_gradient(
         (jnp.array(0), jnp.zeros_like(right), right, first, jnp.vdot(right, first)),
     )
     return jnp.where(jnp.abs(size) <= goal, x, jnp.nan)
+
+
+def _preconditioner(
+    sparsity: Sparsity, matrix: Matrix, exact: bool
+) -> Callable[[Vectors], Vectors]:
+    """The dense factor is exact but for far contacts, so one iteration is often enough."""
+    inverse = jnp.where(sparsity.free[:, None, None], inverse_blocks(matrix.own_blocks()), 0.0)
+    if sparsity.groups is None:
+        return lambda right: apply_blocks(inverse, right)
+    solve, definite = dense_blocks.factor(sparsity, matrix)
+    if not exact:
+        return solve
+    # An equilibrium may be a saddle, and has derivatives all the same.
+    return lambda right: jnp.where(definite, solve(right), apply_blocks(inverse, right))
 
 
 def inverse_blocks(blocks: Array) -> Array:

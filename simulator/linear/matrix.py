@@ -20,6 +20,8 @@ class Sparsity(eqx.Module):
     """The unknowns. Solvers return zero for the other vertices."""
     rest: Vectors
     """Guides the elimination order."""
+    groups: Int[Array, "groups width"] | None = None
+    """For `dense_blocks`, if the device is to use them."""
 
 
 class PairBlocks(NamedTuple):

@@ -19,7 +19,8 @@ def resolve(solver: str) -> str:
     """The solver that a `World` uses when asked for this one."""
     if solver not in SOLVERS:
         raise ValueError(f"Unknown solver {solver!r}; choose from {', '.join(SOLVERS)}.")
-    on_cpu = jax.default_backend() == "cpu"
+    chosen = jax.config.values["jax_default_device"] or jax.default_backend()
+    on_cpu = getattr(chosen, "platform", chosen) == "cpu"
     if solver == "direct" and not on_cpu:
         raise ValueError("solver='direct' runs on the CPU only; use 'device' or 'auto'.")
     return solver if solver != "auto" else "direct" if on_cpu else "device"

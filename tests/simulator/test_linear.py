@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import hydrostat as hs
-from hydrostat.simulator.linear import ordering, solvers
+from hydrostat.simulator.linear import dense_blocks, ordering, solvers
 from hydrostat.simulator.linear.banded import Band
 from hydrostat.simulator.linear.matrix import Matrix, PairBlocks, Sparsity
 from hydrostat.simulator.linear.supernodal import Panels
@@ -176,3 +176,27 @@ def test_a_compact_body_in_contact_is_solved_by_panels(monkeypatch):
     residual.block_until_ready()
     assert used
     np.testing.assert_allclose(residual[sparsity.free], right[sparsity.free], atol=1e-11)
+
+
+def grouped(sparsity):
+    return Sparsity(*jax.tree.leaves(sparsity), dense_blocks.group(*jax.tree.leaves(sparsity)))
+
+
+@pytest.mark.parametrize("mesh", [BAR, CUBE, TWO_BARS], ids=["bar", "cube", "two bars"])
+def test_dense_blocks_solve_at_once_and_precondition_far_contacts(mesh):
+    sparsity, matrix = system(mesh, held=0.1)
+    at_once = jax.jit(lambda sparsity, m, right: dense_blocks.factor(sparsity, m)[0](right))
+    assert_solves(at_once, (grouped(sparsity), matrix), loads(mesh))
+    touching = system(mesh, held=0.1, contacts=9)[1]
+    assert_solves(compiled("device"), (grouped(sparsity), touching), loads(mesh))
+
+
+def test_dense_blocks_fail_newton_on_a_saddle_but_not_its_derivatives():
+    sparsity, matrix = system(BAR, shift=14.0)
+    assert np.linalg.eigvalsh(dense(sparsity, matrix))[0] < 0
+    assert np.isnan(compiled("device", False)(grouped(sparsity), matrix, loads(BAR))).all()
+    assert_solves(compiled("device"), (grouped(sparsity), matrix), loads(BAR), 1e-7)
+
+
+def test_a_large_compact_body_gets_no_dense_blocks():
+    assert grouped(system(hs.shapes.box((1, 1, 1), 12))[0]).groups is None
