@@ -14,7 +14,7 @@ import hydrostat as hs
 RUBBER = hs.materials.StableNeoHookean(5e4, 0.4)
 MESHES = {
     "bar": lambda *cells: hs.shapes.box((1, 0.16, 0.16), cells),
-    "ball": lambda cells: hs.shapes.ball(0.2, cells),
+    "ball": lambda *cells: hs.shapes.ball(0.2, cells),
 }
 
 
@@ -52,14 +52,14 @@ def measured(*case: object) -> np.ndarray:
 def main() -> None:
     for small, large in (
         (("newton", "bar", 27, 4, 4), ("newton", "bar", 54, 9, 9)),
-        (("newton", "ball", 8), ("newton", "ball", 17)),
+        (("newton", "ball", 8, 8, 8), ("newton", "ball", 16, 18, 18)),
         (("broad_phase", 17), ("broad_phase", 56)),
     ):
         size, time, memory = 1 / measured(*small) * measured(*large)
         print(
             f"  {size:.1f} times the size: {time:.1f} times the time, {memory:.1f} times the memory"
         )
-    measured("newton", "ball", 26)
+    measured("newton", "ball", 26, 26, 26)
 
 
 if __name__ == "__main__":
