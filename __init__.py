@@ -7,6 +7,8 @@ from . import contact, derivatives, materials, viewer
 from .cli import run_script as main
 from .contact import Obstacle, Plane
 from .control import (
+    Batch,
+    Case,
     Controller,
     Estimate,
     Goal,
@@ -20,7 +22,10 @@ from .control import (
     events,
     goals,
     jump,
+    load_sweep,
     optimizers,
+    rollout,
+    sweep,
 )
 from .geometry import (
     Mesh,
@@ -47,10 +52,12 @@ from .simulator import (
     simulate,
     step,
 )
-from .viewer import Editor, export, picture, plot
+from .viewer import Editor, export, picture, plot, summarise
 
 __all__ = [
+    "Batch",
     "Body",
+    "Case",
     "Controller",
     "Editor",
     "Estimate",
@@ -85,6 +92,7 @@ __all__ = [
     "load_points",
     "load_run",
     "load_surface",
+    "load_sweep",
     "main",
     "materials",
     "measures",
@@ -92,9 +100,12 @@ __all__ = [
     "picture",
     "plot",
     "reduced",
+    "rollout",
     "shapes",
     "simulate",
     "step",
+    "summarise",
+    "sweep",
     "tetrahedralise",
     "viewer",
 ]

@@ -15,11 +15,13 @@ EXPLAINED = (ValueError, TypeError, RuntimeError, OSError, ImportError)
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the `hydrostat` command, by default on the process's arguments."""
+    from .batches import batch
     from .commands import export, list_scenes, run, view
+    from .doctor import doctor
     from .meshes import drop, mesh
 
     app = _app("hydrostat", help="Make soft bodies move.")
-    for order, command in enumerate([list_scenes, run, mesh, drop, view, export]):
+    for order, command in enumerate([list_scenes, run, mesh, drop, view, export, batch, doctor]):
         app.command(command, name=command.__name__.removesuffix("_scenes"), sort_key=order)
     _launch(app, arguments)
 

@@ -7,6 +7,7 @@ import json
 import sys
 import types
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -37,18 +38,41 @@ def find_scene(scene: str) -> tuple[str, Build]:
     elif not path.is_file():
         raise FileNotFoundError(f"There is no script {path}. Check its name and folder.")
     else:
-        module = _execute(path)
+        module = _execute(path.resolve(), path.read_bytes())
     if not callable(build := getattr(module, "build", None)):
         raise ValueError(f"{scene} has no function build. Define one that returns an hs.Scene.")
     return path.stem, build
 
 
-def _execute(path: Path) -> types.ModuleType:
+@dataclass(frozen=True)
+class Script:
+    """A scene's `build` that carries its own source, so that it can be sent to another machine."""
+
+    path: str
+    source: bytes
+    __signature__: inspect.Signature
+
+    @classmethod
+    def of(cls, scene: str, build: Build) -> "Script":
+        path = SCENES / f"{scene}.py" if scene in scene_descriptions() else Path(scene).resolve()
+        # Annotations and defaults may be the script's own objects, which would not travel.
+        bare = [
+            p.replace(annotation=p.empty, default=p.empty if p.default is p.empty else None)
+            for p in inspect.signature(build).parameters.values()
+        ]
+        return cls(str(path), path.read_bytes(), inspect.Signature(bare))
+
+    def __call__(self, **parameters: Any) -> Any:
+        return _execute(Path(self.path), self.source).build(**parameters)
+
+
+def _execute(path: Path, source: bytes) -> types.ModuleType:
     """Run a script as Python would, beside its own modules, but not as `__main__`."""
     module = sys.modules["__scene__"] = types.ModuleType("__scene__")
-    module.__file__ = str(path.resolve())
-    sys.path.insert(0, str(path.resolve().parent))
-    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    module.__file__ = str(path)
+    if path.parent != SCENES and str(path.parent) not in sys.path[:1]:
+        sys.path.insert(0, str(path.parent))
+    exec(compile(source, path, "exec"), vars(module))
     return module
 
 

@@ -1,17 +1,23 @@
-"""Goals, phases, and the optimisers that find the muscle activations which reach them."""
+"""Goals, phases, the optimisers that find the activations which reach them, and batches."""
 
 from . import events, goals, optimizers
 from .animation import animate
+from .batch import Batch
+from .cases import Case, load_sweep
 from .controller import Controller
 from .goal import Goal
 from .jump import jump
 from .kalman import Estimate, KalmanFilter
 from .phases import Phase
 from .probes import Probe
+from .rollout import rollout
 from .scene import Scene
+from .sweep import sweep
 from .targets import Keyframes, Path
 
 __all__ = [
+    "Batch",
+    "Case",
     "Controller",
     "Estimate",
     "Goal",
@@ -25,5 +31,8 @@ __all__ = [
     "events",
     "goals",
     "jump",
+    "load_sweep",
     "optimizers",
+    "rollout",
+    "sweep",
 ]

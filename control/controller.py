@@ -8,16 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..materials.numbers import count
-from ..simulator import SolveError, State, World
+from ..simulator import State, World
 from ..simulator.program import Program
 from ..simulator.recording import Advance
 from ..simulator.status import Status, failure
+from ..simulator.stepping import rooms
+from . import device
 from .goal import Goal, Loss, as_goal
-from .objective import Objective, Point
+from .objective import Objective, Point, carried_on
 from .optimizers import Newton, Optimizer, resolve
-
-# The next frame starts from activations that carry on by this share of their last change.
-_CARRY = 0.7
 
 
 class Controller:
@@ -26,8 +25,7 @@ class Controller:
     def __init__(
         self, world: World, goal: Loss, *, optimizer: str | Optimizer = "newton", horizon: int = 1
     ) -> None:
-        if not world.num_activations:
-            raise ValueError("This world has no muscles to solve for; give a body some fibers.")
+        check_muscles(world)
         self.world, self.goal, self.optimizer = world, as_goal(goal), resolve(optimizer)
         self.horizon = count(horizon, "horizon")
         self._compiled, state = not isinstance(self.optimizer, Newton), world.initial_state()
@@ -36,21 +34,21 @@ class Controller:
 
     def start(self, state: State, plan: Any = None) -> tuple[Objective, Point]:
         """The objective from `state`, and its value at a plan: the last activations, by default."""
-        shape = self.horizon, self.world.num_activations
         objective = Objective(self.world.model, state, self._loss)
-        point = objective.evaluate(np.full(shape, state.activations if plan is None else plan))
+        point = objective.evaluate(self._filled(state, plan))
         if point.status != Status.CONVERGED and plan is not None:
             return self.start(state)  # The plan was only a guess.
         if point.status != Status.CONVERGED:
             raise failure(point.status, state.time)
         if not np.isfinite(point.loss):
-            raise SolveError(
-                f"The goal is {point.loss} (NaN or infinite) at t = {state.time:.6g} s."
-            )
+            raise failure(Status.GOAL_NOT_FINITE, state.time)
         return objective, point
 
     def advance(self, state: State, plan: Any = None) -> Advance:
         """The next frame, with notes on how it was reached and a `plan` to start the next from."""
+        newton = self.optimizer if type(self.optimizer) is Newton else None
+        if self.world.model.settings.solver == "device" and newton and not newton.gradient_steps:
+            return self._advance_on_device(state, self._filled(state, plan), newton)
         objective, point = self._start_while_compiling(state, plan)
         iterates = [point, *self.optimizer.descend(objective, point)]
         # Solved as `step` would, so that the activations alone give these very bits.
@@ -58,14 +56,27 @@ class Controller:
             point = objective.evaluate(point.plan, point, final=True)
         if point.status != Status.CONVERGED:
             raise failure(point.status, state.time)
-        previous, last = np.vstack([state.activations, point.plan])[-2:]
         notes = {
-            "plan": np.vstack([point.plan[1:], np.clip(last + _CARRY * (last - previous), -1, 1)]),
+            "plan": carried_on(state.activations, point.plan),
             "stats.loss": point.loss,
             "stats.iterations": len(iterates) - 1,
             "stats.step_iterations": objective.iterations,
         }
         return Advance(point.states[0], point.solutions[0], notes)
+
+    def _advance_on_device(self, state: State, plan: Any, newton: Newton) -> Advance:
+        status = Status.OUT_OF_ROOM
+        for room in rooms(self.world.model):
+            found = device.advance(self.world.model, state, self._loss, plan, newton, room)
+            if (status := int(found.status)) == Status.CONVERGED:
+                return Advance(found.state, found.solution, found.notes)
+            if status != Status.OUT_OF_ROOM:
+                break
+        raise failure(status, state.time)
+
+    def _filled(self, state: State, plan: Any) -> np.ndarray:
+        shape = self.horizon, self.world.num_activations
+        return np.full(shape, state.activations if plan is None else plan)
 
     def _start_while_compiling(self, state: State, plan: Any) -> tuple[Objective, Point]:
         """The step and its Hessian take about as long to compile, so they do so side by side."""
@@ -81,6 +92,11 @@ class Controller:
     def markers(self, state: State) -> np.ndarray:
         """For each point that the goal steers, its target and where it is: (points, 2, 3)."""
         return np.asarray(_run(self._markers, state))
+
+
+def check_muscles(world: World) -> None:
+    if not world.num_activations:
+        raise ValueError("This world has no muscles to solve for; give a body some fibers.")
 
 
 def _markers(goal: Goal, state: State) -> jax.Array:

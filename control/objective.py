@@ -1,13 +1,5 @@
-"""The loss of the next frames as a function of their activations, with its exact derivatives.
+"""What an optimiser on the host minimises: it solves trial plans, each from the one before."""
 
-The simulator's share of the Hessian is compiled apart from the goal's, once for each world. With s
-the states that the activations lead to and Z = ds/da, the chain rule joins them:
-
-    H = Hessian of (dL/ds . s(a))  +  Hessian of L(s + Z da, a + da)
-"""
-
-import dataclasses
-import functools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,7 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .. import derivatives
 from ..contact.friction import CREEP_SPEED
 from ..simulator import State, frame
 from ..simulator.frame import Guess, Room, Solution
@@ -24,11 +15,12 @@ from ..simulator.model import Model
 from ..simulator.program import Program
 from ..simulator.status import Status
 from ..simulator.stepping import no_guess, rooms, solve_afresh
+from . import chain_rule
 
 Plan = Float[np.ndarray, "horizon M"]
-Fields = dict[str, Array]
 
-_MOVING = ("positions", "velocities", "contact_forces", "pair_forces", "history")
+# The next frame starts from activations that carry on by this share of their last change.
+_CARRY = 0.7
 
 # A trial needs its loss, not its last digits: its last step may be this share of the body's size.
 _TRIAL_STEP = 1e-4
@@ -54,17 +46,12 @@ class Objective:
         self.model, self.state, self.goal = model, state, goal
         self.iterations = 0
         """Of the simulator's Newton method, so far."""
-        character = np.asarray(model.sparsity.rest)[np.asarray(model.owner) == 0]
-        creep = CREEP_SPEED * float(model.dt) / model.settings.substeps
-        self._tolerance = np.minimum(_TRIAL_STEP * np.ptp(character, axis=0).max() / creep, 4.0)
+        self._tolerance = np.asarray(trial_tolerance(model))
         self._slopes: np.ndarray | None = None
         self._rooms = rooms(model)
         self._room: Room = next(self._rooms)
         self._sent_back = False
-        names = [field.name for field in dataclasses.fields(State)]
-        read = {name for name, reads in zip(2 * names, goal.reads(), strict=False) if reads}
-        # Positions and velocities cost next to nothing, and most goals then share one program.
-        self._fields = _MOVING[:2] + tuple(name for name in _MOVING[2:] if name in read)
+        self._fields = chain_rule.fields_read(goal)
 
     def evaluate(self, plan: Plan, near: Point | None = None, *, final: bool = False) -> Point:
         """Solve the plan's frames, starting from the solutions at a point `near` it."""
@@ -84,7 +71,7 @@ class Objective:
             point.solutions.append(solution)
             state = frame.outcome(self.model, state, activations, None, solution.trimmed())
             point.states.append(state)
-        loss = _loss(self.goal, self.state, point.states, plan)
+        loss = chain_rule.total(self.goal, self.state, point.states, plan)
         solutions = [solution.trimmed(*point.solutions) for solution in point.solutions]
         return point._replace(loss=float(loss), solutions=solutions)
 
@@ -116,98 +103,37 @@ class Objective:
         solution = Solution.blank(self.model)
         plan = np.zeros((horizon, self.model.num_activations))
         weights = {n: np.zeros((horizon, *getattr(self.state, n).shape)) for n in self._fields}
-        _curvature.lower(self.model, self.state, plan, [solution] * horizon, weights).compile()
+        solutions = [solution] * horizon
+        chain_rule.curvature.lower(self.model, self.state, plan, solutions, weights).compile()
 
     def gradient(self, point: Point) -> np.ndarray:
         weights, direct = self._goal_gradient(point)
-        through = _gradient(self.model, self.state, point.plan, point.solutions, weights)
+        through = chain_rule.gradient(self.model, self.state, point.plan, point.solutions, weights)
         return (np.asarray(through) + np.asarray(direct)).ravel()
 
     def gradient_and_hessian(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        weights, _ = self._goal_gradient(point)
-        curvature, slopes = _curvature(self.model, self.state, point.plan, point.solutions, weights)
+        solved = self.model, self.state, point.plan, point.solutions
+        curvature, slopes = chain_rule.curvature(*solved, self._goal_gradient(point)[0])
         self._slopes = np.asarray(slopes["positions"])
         frames = self.goal, self.state, point.states, point.plan
-        gradient, hessian = _goal_hessian(*frames, slopes)
-        size = point.plan.size
-        hessian = (np.asarray(hessian) + np.asarray(curvature)).reshape(size, size)
-        return np.asarray(gradient).ravel(), (hessian + hessian.T) / 2
+        gradient, hessian = chain_rule.joined(*frames, slopes, curvature)
+        return np.asarray(gradient), np.asarray(hessian)
 
-    def _goal_gradient(self, point: Point) -> tuple[Fields, Array]:
+    def _goal_gradient(self, point: Point) -> tuple[chain_rule.Fields, Array]:
         frames = self.goal, self.state, point.states, point.plan
-        return _goal_gradient(*frames, self._fields)
-
-
-def _stacked(trees: list[Any]) -> Any:
-    return jax.tree.map(lambda *arrays: jnp.stack(arrays), *trees)
-
-
-def _total(goal: Program, first: State, states: State, plan: Array) -> Array:
-    """The mean of the goal over the frames, for `states` stacked along an axis."""
-
-    def one(before: State, pair: tuple[State, Array]) -> tuple[State, Array]:
-        after = pair[0].replace(activations=pair[1])
-        return after, goal(before, after, pair[1])
-
-    return frame.scan(one, first, (states, plan))[1].mean()
+        return chain_rule.goal_gradient(*frames, self._fields)
 
 
 @jax.jit
-def _loss(goal: Program, first: State, states: list[State], plan: Array) -> Array:
-    return _total(goal, first, _stacked(states), plan)
+def trial_tolerance(model: Model) -> Array:
+    """As a `Guess` takes it."""
+    rest, own = model.sparsity.rest, (model.owner == 0)[:, None]
+    size = jnp.max(jnp.where(own, rest, -jnp.inf).max(0) - jnp.where(own, rest, jnp.inf).min(0))
+    return jnp.minimum(_TRIAL_STEP * size / (CREEP_SPEED * model.substep), 4.0)
 
 
-@functools.partial(jax.jit, static_argnames="names")
-def _goal_gradient(
-    goal: Program,
-    first: State,
-    states: list[State],
-    plan: Array,
-    names: tuple[str, ...],
-) -> tuple[Fields, Array]:
-    stacked = _stacked(states)
-
-    def loss(fields: Fields, plan: Array) -> Array:
-        return _total(goal, first, stacked.replace(**fields), plan)
-
-    return jax.grad(loss, (0, 1))({name: getattr(stacked, name) for name in names}, plan)
-
-
-@jax.jit
-def _goal_hessian(
-    goal: Program, first: State, states: list[State], plan: Array, slopes: Fields
-) -> tuple[Array, Array]:
-    stacked = _stacked(states)
-
-    def loss(change: Array) -> Array:
-        moved = {n: getattr(stacked, n) + jnp.tensordot(z, change) for n, z in slopes.items()}
-        return _total(goal, first, stacked.replace(**moved), plan + change)
-
-    return derivatives.value_gradient_hessian(loss)(jnp.zeros_like(plan))[1:]
-
-
-def _weighted(
-    plan: Array, model: Model, first: State, solutions: list[Solution], weights: Fields
-) -> tuple[Array, Fields]:
-    def one(state: State, pair: tuple[Array, Solution]) -> tuple[State, Fields]:
-        state = frame.outcome(model, state, pair[0], None, pair[1])
-        return state, {name: getattr(state, name) for name in weights}
-
-    fields = frame.scan(one, first, (plan, _stacked(solutions)))[1]
-    return sum((jnp.vdot(weights[name], fields[name]) for name in weights), jnp.zeros(())), fields
-
-
-@jax.jit
-def _gradient(
-    model: Model, first: State, plan: Array, solutions: list[Solution], weights: Fields
-) -> Array:
-    return jax.grad(_weighted, has_aux=True)(plan, model, first, solutions, weights)[0]
-
-
-@jax.jit
-def _curvature(
-    model: Model, first: State, plan: Array, solutions: list[Solution], weights: Fields
-) -> tuple[Array, Fields]:
-    """One complex step of the reverse pass gives its Hessian, and Z on the way."""
-    backward = jax.grad(_weighted, has_aux=True)
-    return derivatives.jacobian(lambda plan: backward(plan, model, first, solutions, weights))(plan)
+def carried_on(activations: Any, plan: Any) -> Any:
+    """The plan that the next frame starts from, once this one's has followed `activations`."""
+    xp = plan.__array_namespace__()
+    previous, last = xp.vstack([activations, plan])[-2:]
+    return xp.vstack([plan[1:], xp.clip(last + _CARRY * (last - previous), -1, 1)])

@@ -9,9 +9,12 @@ import jax
 import numpy as np
 
 from ..materials.numbers import count, non_negative
-from ..simulator import SolveError
+from ..simulator.status import Status, failure
 from .objective import Objective, Point
 from .quadratic import Quadratic
+
+TRIES = 8
+"""The trials that Newton's method makes from one Hessian, at most."""
 
 
 @dataclass(frozen=True)
@@ -49,12 +52,12 @@ class Newton(Optimizer):
                 yield (point := better)
         radius = None
         for left in reversed(range(self.iterations)):
-            gradient, hessian = _finite(*objective.gradient_and_hessian(point))
-            model = Quadratic(gradient, hessian, point.plan.ravel())
-            if not model.gain(model.step(np.inf)) > 1e-12 * abs(point.loss):
+            gradient, hessian = _finite(objective, *objective.gradient_and_hessian(point))
+            model = Quadratic.of(gradient, hessian, point.plan.ravel())
+            if model.is_spent(point.loss):
                 return
             little = self.tolerance * abs(point.loss) if left else np.inf
-            radius = radius or model.radius_for(0.9)
+            radius = radius or model.first_radius()
             better, radius = _damped_search(objective, point, model, radius, little)
             if better is None:
                 return
@@ -73,7 +76,7 @@ class GradientDescent(Optimizer):
     def descend(self, objective: Objective, point: Point) -> Iterator[Point]:
         memory = self._start(point.plan.ravel())
         for _ in range(self.iterations):
-            (gradient,), plan = _finite(objective.gradient(point)), point.plan.ravel()
+            (gradient,), plan = _finite(objective, objective.gradient(point)), point.plan.ravel()
             free = ~((np.abs(plan) >= 1) & (plan * gradient < 0))
             if not np.any(gradient * free):
                 return
@@ -162,25 +165,17 @@ def _damped_search(
 
     A step that promises `little` will be the last, so its trial is the frame's final solve.
     """
-    for _ in range(8):
+    for _ in range(TRIES):
         step = model.step(radius)
         plan = np.clip(point.plan + step.reshape(point.plan.shape), -1, 1)
         trial = objective.evaluate(plan, point, final=model.gain(step) <= little)
-        length = float(np.linalg.norm(step))
-        agreement = (point.loss - trial.loss) / max(model.gain(step), 1e-300)
-        if not agreement > 0.25:
-            radius = length * (0.4 if agreement > -1 else 0.2)
-        elif agreement > 0.7:
-            radius = max(radius, length * (10 if abs(agreement - 1) < 0.1 else 2))
-        if agreement > 0:
+        radius = float(model.next_radius(radius, step, point.loss - trial.loss))
+        if trial.loss < point.loss:
             return trial, radius
     return None, radius
 
 
-def _finite(*arrays: np.ndarray) -> tuple[np.ndarray, ...]:
+def _finite(objective: Objective, *arrays: np.ndarray) -> tuple[np.ndarray, ...]:
     if not all(np.isfinite(array).all() for array in arrays):
-        raise SolveError(
-            "The goal's derivatives are NaN or infinite. A norm or a square root at zero is the "
-            "usual cause: use its square."
-        )
+        raise failure(Status.GOAL_NOT_SMOOTH, objective.state.time)
     return arrays

@@ -20,15 +20,15 @@ class _Stop(Exception):
 class Bar:
     """Counts frames and estimates the time left. `draw(done, text)` shows them."""
 
-    def __init__(self, total: int, done: int, draw: Draw) -> None:
-        self._total, self._done, self._draw = total, done, draw
+    def __init__(self, total: int, done: int, draw: Draw, unit: str = "frame") -> None:
+        self._total, self._done, self._draw, self._unit = total, done, draw, unit
         self._first: tuple[int, float] | None = None
 
     def advance(self, **figures: float | None) -> None:
         """Count one more frame, and show its figures, such as `loss=0.02`."""
         self._done += 1
         now = time.monotonic()
-        parts = [f"frame {self._done}/{self._total}"]
+        parts = [f"{self._unit} {self._done}/{self._total}"]
         parts += [f"{name} {float(x):.3g}" for name, x in figures.items() if x is not None]
         if self._first is None:
             # The first frame includes compilation, so the pace is measured from its end.
@@ -36,21 +36,21 @@ class Bar:
         else:
             pace = (now - self._first[1]) / (self._done - self._first[0])
             left = datetime.timedelta(seconds=round(pace * max(self._total - self._done, 0)))
-            parts += [f"{pace:.2g} s a frame", *([f"{left} left"] if left else [])]
+            parts += [f"{pace:.2g} s a {self._unit}", *([f"{left} left"] if left else [])]
         if self._draw(self._done, ", ".join(parts)) is True:
             raise _Stop
 
 
 @contextlib.contextmanager
-def progress(total: int, done: int = 0, show: Show = None) -> Iterator[Bar]:
+def progress(total: int, done: int = 0, show: Show = None, unit: str = "frame") -> Iterator[Bar]:
     """A bar for `total` frames, of which `done` are solved already.
 
     By default it shows only in a terminal or a notebook. `show=True` also writes an occasional
     line to a log, and `show=False` writes nothing.
     """
     with _display(total, done, show if done < total else False) as draw:
-        draw(done, "compiling" + (f", to resume after frame {done}" if done else ""))
-        yield Bar(total, done, draw)
+        draw(done, "compiling" + (f", to resume after {unit} {done}" if done else ""))
+        yield Bar(total, done, draw, unit)
 
 
 @contextlib.contextmanager

@@ -16,6 +16,8 @@ class Status(enum.IntEnum):
     NOT_FINITE = enum.auto()
     OUT_OF_ROOM = enum.auto()
     ALREADY_FAILED = enum.auto()
+    GOAL_NOT_FINITE = enum.auto()
+    GOAL_NOT_SMOOTH = enum.auto()
 
 
 _CAUSES = {
@@ -35,6 +37,11 @@ _CAUSES = {
         "there are too many near pairs to hold. Use a smaller contact_distance or a smaller dt."
     ),
     Status.ALREADY_FAILED: "its state comes from a step that failed (state.ok is False).",
+    Status.GOAL_NOT_FINITE: "the goal is NaN or infinite.",
+    Status.GOAL_NOT_SMOOTH: (
+        "the goal's derivatives are NaN or infinite. A norm or a square root at zero is the usual "
+        "cause: use its square."
+    ),
 }
 
 

@@ -9,20 +9,19 @@ import dataclasses
 import io
 import json
 import os
-import tokenize
 import warnings
-import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 import numpy as np
 
 from ..contact.obstacles import Obstacle, Plane
+from .files import atomically, only_writer, reading, writing
 from .run import Layout, Run, RunError
 
 FORMAT, VERSION = "hydrostat run", 1
-DESCRIPTION, LAYOUT, FRAMES, LOCK = "run.json", "layout.npz", "frames.npy", ".lock"
+DESCRIPTION, LAYOUT, FRAMES = "run.json", "layout.npz", "frames.npy"
 
 Folder = str | os.PathLike[str]
 Frame = Mapping[str, Any]
@@ -40,21 +39,22 @@ def load_run(folder: Folder) -> Run:
     description = _read_description(folder)
     if not (folder / FRAMES).exists():
         raise RunError(f"The run in {folder} has no {FRAMES}: it has not stored a frame.")
-    with _reading(folder / LAYOUT), open(folder / LAYOUT, "rb") as file:
+    with reading(folder / LAYOUT), open(folder / LAYOUT, "rb") as file:
         arrays = dict(np.load(file))
-    with _reading(folder / FRAMES):
+    with reading(folder / FRAMES):
         records = _map_records(folder / FRAMES)
-    with _reading(folder):
+    with reading(folder):
         layout = _decode_layout(description, arrays)
         return Run(layout, records, description["parameters"], description["fingerprint"], folder)
 
 
-def save_run(run: Run, folder: Folder, *, overwrite: bool = False) -> Run:
-    """Store a whole run, and return the stored one."""
+def save_run(run: Run, folder: Folder, *, overwrite: bool = False, resume: bool = False) -> Run:
+    """Store a whole run, or to `resume` the frames that the folder lacks; return the stored one."""
     if run.folder is not None and run.folder.resolve() == Path(folder).resolve():
         raise RunError(f"The run is already stored in {folder}.")
     options = {"parameters": run.parameters, "fingerprint": run.fingerprint, "start": run}
-    with Recorder(folder, run.layout, run.record(0), overwrite=overwrite, **options) as recorder:
+    options |= {"overwrite": overwrite, "resume": resume}
+    with Recorder(folder, run.layout, run.record(0), **options) as recorder:
         return recorder.run()
 
 
@@ -109,9 +109,9 @@ class Recorder:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
             if (folder := self._start.folder) is not None:
-                with _writing(folder):
+                with writing(folder):
                     folder.mkdir(parents=True, exist_ok=True)
-                    stack.enter_context(_only_writer(folder))
+                    stack.enter_context(only_writer(folder))
                     self.frames = self._resume_or_create(folder)
                     self._file = stack.enter_context(open(folder / FRAMES, "r+b", buffering=0))
             for frame in range(self.frames + 1, self._kept.frames + 1):
@@ -130,7 +130,7 @@ class Recorder:
         elif self._file is None or self._file.closed:
             raise RunError("A Recorder writes to its folder only inside a `with` statement.")
         else:
-            with _writing(self._start.folder, "Earlier frames are safe, and can be resumed."):
+            with writing(self._start.folder, "Earlier frames are safe, and can be resumed."):
                 _append_record(self._file, record, self.frames + 1)
         self.frames += 1
 
@@ -261,7 +261,7 @@ def _read_description(folder: Path) -> dict[str, Any]:
     if not path.is_file():
         cause = f"has no {DESCRIPTION}" if folder.is_dir() else "is not a folder"
         raise RunError(f"There is no run at {folder}: it {cause}. Give the folder a run wrote.")
-    with _reading(path):
+    with reading(path):
         description = json.loads(path.read_bytes())
         if not isinstance(description, dict) or description.get("format") != FORMAT:
             raise RunError(f"{path} does not describe a hydrostat run. Choose another folder.")
@@ -280,11 +280,11 @@ def _create(folder: Path, start: Run) -> None:
     description |= {"fingerprint": start.fingerprint, **layout}
     # Unlinked and never truncated, so that whoever has the old frames mapped keeps them.
     (folder / FRAMES).unlink(missing_ok=True)
-    with _atomically(folder / DESCRIPTION) as file:
+    with atomically(folder / DESCRIPTION) as file:
         file.write(json.dumps(description, indent=2).encode())
-    with _atomically(folder / LAYOUT) as file:
+    with atomically(folder / LAYOUT) as file:
         np.savez(file, **arrays)  # pyright: ignore[reportArgumentType]
-    with _atomically(folder / FRAMES) as file:
+    with atomically(folder / FRAMES) as file:
         file.write(_header(start.records.dtype, 1) + start.records.tobytes())
 
 
@@ -338,54 +338,3 @@ def _map_records(path: Path) -> np.ndarray:
         if whole < count:
             warnings.warn(f"{path} was cut short after frame {whole - 1}.", stacklevel=3)
         return np.asarray(np.memmap(file, dtype, "r", offset, (whole,)))
-
-
-@contextlib.contextmanager
-def _atomically(path: Path) -> Iterator[BinaryIO]:
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with open(partial, "wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-@contextlib.contextmanager
-def _only_writer(folder: Path) -> Iterator[None]:
-    """The operating system drops this lock when its process dies, so none is ever stale."""
-    import filelock
-
-    lock = filelock.FileLock(folder / LOCK, timeout=0, thread_local=False)
-    try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise RunError(
-            f"Another process is writing to {folder}. Wait for it, or choose another folder."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-@contextlib.contextmanager
-def _writing(folder: Path, remedy: str = "Choose another folder, or make room.") -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise RunError(f"Cannot write to {folder}: {error.strerror or error}. {remedy}") from error
-
-
-@contextlib.contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise RunError(f"Cannot read {path}: {error.strerror or error}.") from error
-    except KeyError as error:
-        raise RunError(f"{path} is damaged: it lacks {error}. Restore or rerun it.") from error
-    except (ValueError, TypeError, EOFError, zipfile.BadZipFile, tokenize.TokenError) as error:
-        raise RunError(f"{path} is damaged ({error}). Restore or rerun it.") from error

@@ -8,7 +8,8 @@ from .exports import export
 from .notebook import register_formatters
 from .plots import plot
 from .stills import picture
+from .summary import summarise
 
 register_formatters()
 
-__all__ = ["Editor", "export", "picture", "plot"]
+__all__ = ["Editor", "export", "picture", "plot", "summarise"]

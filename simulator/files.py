@@ -1,0 +1,64 @@
+"""Safe writing and reading of files, with errors that name the file and a remedy."""
+
+import contextlib
+import os
+import tokenize
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from .run import RunError
+
+LOCK = ".lock"
+
+
+@contextlib.contextmanager
+def atomically(path: Path) -> Iterator[BinaryIO]:
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with open(partial, "wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def only_writer(folder: Path) -> Iterator[None]:
+    """The operating system drops this lock when its process dies, so none is ever stale."""
+    import filelock
+
+    lock = filelock.FileLock(folder / LOCK, timeout=0, thread_local=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise RunError(
+            f"Another process is writing to {folder}. Wait for it, or choose another folder."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextlib.contextmanager
+def writing(folder: Path, remedy: str = "Choose another folder, or make room.") -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"Cannot write to {folder}: {error.strerror or error}. {remedy}") from error
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"Cannot read {path}: {error.strerror or error}.") from error
+    except KeyError as error:
+        raise RunError(f"{path} is damaged: it lacks {error}. Restore or rerun it.") from error
+    except (ValueError, TypeError, EOFError, zipfile.BadZipFile, tokenize.TokenError) as error:
+        raise RunError(f"{path} is damaged ({error}). Restore or rerun it.") from error
