@@ -32,7 +32,9 @@ __all__ = [
     "balance",
     "base_area_rate",
     "effort",
+    "elastic_energy",
     "elastic_energy_rate",
+    "inertia",
     "inertia_rate",
     "orientation",
     "path",
@@ -140,15 +142,26 @@ def angular_momentum_rate(
     return _rate(lambda state: at.angular_momentum(state)[chosen], wanted, moment / world.dt)
 
 
+def inertia(
+    world: World, target: Any, *, axis: Any, settle: Any = 0.0, **where: Unpack[Where]
+) -> Goal:
+    """Its moment of inertia about an axis is the target, in kg m^2."""
+    moment, wanted = _moment(Probe(world, **where), axis), over_time(target, "An inertia", ())
+    return _level(lambda s: moment(s) - wanted(s.time), moment(world.initial_state()), settle)
+
+
 def inertia_rate(world: World, target: Any, *, axis: Any, **where: Unpack[Where]) -> Goal:
     """Its moment of inertia about an axis changes at the target rate, in kg m^2/s."""
-    at, axis = Probe(world, **where), as_direction(axis, "axis")
-
-    def moment(state: State) -> Array:
-        return axis @ at.inertia(state) @ axis
-
+    moment = _moment(Probe(world, **where), axis)
     wanted = over_time(target, "An inertia's target rate", ())
     return _rate(moment, wanted, moment(world.initial_state()))
+
+
+def elastic_energy(world: World, target: Any, *, settle: Any = 0.0, **where: Unpack[Where]) -> Goal:
+    """It stores the target, in joules. The unit would lift it by its size."""
+    at, wanted = Probe(world, **where), over_time(target, "An energy's target", ())
+    unit = at.mass * _STANDARD_GRAVITY * at.size
+    return _level(lambda state: at.elastic_energy(state) - wanted(state.time), unit, settle)
 
 
 def elastic_energy_rate(world: World, target: Any, **where: Unpack[Where]) -> Goal:
@@ -233,6 +246,11 @@ def rate_limit(limit: Any = 0.0) -> Goal:
         return jnp.mean(jnp.where(jnp.abs(change) >= allowed, excess**2, 0.0))
 
     return Goal(loss)
+
+
+def _moment(at: Probe, axis: Any) -> _Measure:
+    axis = as_direction(axis, "axis")
+    return lambda state: axis @ at.inertia(state) @ axis
 
 
 def _level(miss: _Measure, unit: Any, settle: Any = 0.0) -> Goal:

@@ -98,6 +98,18 @@ def test_angular_velocity(world):
     assert loss(world, goals.angular_velocity(world, (1, -2, 3.2)), X, spin) == pytest.approx(4)
 
 
+def test_inertia(world):
+    assert loss(world, goals.inertia(world, 500, axis="z"), X * (1.1, 1.1, 3)) == pytest.approx(
+        21**2
+    )
+
+
+def test_elastic_energy(world):
+    stored = (LAMBDA + 2 * MU) * 0.1**2 / 2
+    goal = goals.elastic_energy(world, stored + 2 * 98.1)
+    assert loss(world, goal, X * (1.1, 1, 1)) == pytest.approx(4)
+
+
 def test_inertia_rate(world):
     wider = X * (1.1, 1.1, 3)
     goal = goals.inertia_rate(world, 500 * 0.21 / DT, axis="z")
