@@ -14,7 +14,8 @@ from jaxtyping import Array
 from .matrix import Matrix, Sparsity, Vectors
 
 _MOST_NUMBERS = 2**22  # In the factor: 32 MB.
-_ONE_GROUP = 64  # So few vertices are factored whole, with all their contacts.
+# So few vertices are factored whole, with all their contacts: in one mesh, and in several.
+_ONE_GROUP = 64, 200
 _NARROWEST = 12
 
 
@@ -26,9 +27,10 @@ def group(edges: np.ndarray, free: np.ndarray, rest: np.ndarray) -> np.ndarray |
     if not 0 < 18 * len(vertices) * _NARROWEST <= _MOST_NUMBERS:
         return None
     links = (np.cumsum(free) - 1)[edges[free[edges].all(axis=1)]]
-    order = ordering.narrowest(ordering.graph_of(links, len(vertices)), rest[free])
+    graph = ordering.graph_of(links, len(vertices))
+    order, several = ordering.narrowest(graph, rest[free]), len(ordering.pieces(graph)) > 1
     band = max(ordering.bandwidth(order, links), _NARROWEST)
-    width = len(order) if len(order) <= _ONE_GROUP else band
+    width = len(order) if len(order) <= _ONE_GROUP[several] else band
     if 18 * len(order) * width > _MOST_NUMBERS:
         return None
     padded = np.pad(vertices[order], (0, -len(order) % width), constant_values=len(free))

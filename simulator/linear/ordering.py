@@ -30,7 +30,7 @@ def cuthill_mckee(graph: csr_array) -> np.ndarray:
 def narrowest(graph: csr_array, points: np.ndarray) -> np.ndarray:
     """For each piece the best of `cuthill_mckee` and several sweeps through space, polished."""
     orders = []
-    for piece in _pieces(graph):
+    for piece in pieces(graph):
         links, here = graph[piece][:, piece], points[piece] - points[piece].mean(axis=0)
         principal = here @ np.linalg.eigh(here.T @ here)[1]
         sweeps = [
@@ -69,7 +69,7 @@ def dissection(graph: csr_array, points: np.ndarray) -> Groups:
         first = np.minimum.reduceat(rank[rows.indices], rows.indptr[:-1])
         return [*halves, wall[np.argsort(first, kind="stable")]]
 
-    return [group for piece in _pieces(graph) for group in dissect(piece)]
+    return [group for piece in pieces(graph) for group in dissect(piece)]
 
 
 def _polished(graph: csr_array, order: np.ndarray) -> Iterator[np.ndarray]:
@@ -85,7 +85,7 @@ def _polished(graph: csr_array, order: np.ndarray) -> Iterator[np.ndarray]:
         order = np.argsort(rank + pull / 2, kind="stable")
 
 
-def _pieces(graph: csr_array) -> Groups:
+def pieces(graph: csr_array) -> Groups:
     count, piece = csgraph.connected_components(graph, directed=False)
     return np.split(np.argsort(piece, kind="stable"), np.cumsum(np.bincount(piece))[: count - 1])
 

@@ -66,7 +66,8 @@ def newton_step(
     """As `solve`, but first by conjugate gradients if there is a budget, which a failure ends."""
     if solver == "direct" and budget is None:
         return solve(solver, sparsity, matrix, right, exact=False), None
-    tolerance = jnp.where(rough, 1e-2, 1e-4)
+    # Beside a dense factor an iteration is cheap, and exact steps keep to the direct solver's path.
+    tolerance = jnp.where(rough, 1e-2, 1e-4) if sparsity.groups is None else 1e-9
     step = conjugate_gradient(
         sparsity, matrix, right, exact=False, tolerance=tolerance, limit=budget
     )

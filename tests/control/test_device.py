@@ -16,12 +16,12 @@ ACTIVE = np.array([0.3, -0.2, 0.1, 0.4])
 MEMBERS = np.array([(5e4, 0.6, 0.0, 0.06), (8e4, 0.2, 0.3, 0.055), (3e4, 0.9, -0.2, 0.07)])
 
 
-def carrying(solver):
+def carrying(solver, cells=1):
     """The grub with a loose block on its back."""
     world = grub()
-    block = hs.shapes.box((0.08, 0.07, 0.05), 1).translated((0.27, 0.012, 0.1018))
+    block = hs.shapes.box((0.08, 0.07, 0.05), cells).translated((0.27, 0.012, 0.1018))
     load = hs.Body(block, hs.materials.StableNeoHookean(1e5, 0.3), self_contact=False)
-    return hs.World([*world.bodies, load], world.obstacles, solver=solver, max_contacts=256)
+    return hs.World([*world.bodies, load], world.obstacles, solver=solver, max_contacts=512)
 
 
 def nose_height(activations, world):
@@ -96,6 +96,15 @@ def test_contact_between_bodies_is_controlled_and_differentiated_as_on_the_host(
     state = expected.state(-1)
     hessian = hs.derivatives.hessian(lambda a, w: hs.step(w, state, a).positions[-1].sum())
     assert_near(*(jax.jit(hessian)(ACTIVE / 3, world) for world in worlds), 1e-4)
+
+
+@pytest.mark.slow
+def test_contacts_outside_the_dense_blocks_give_the_hosts_frames():
+    worlds = carrying("device", (6, 5, 2)), carrying("direct", (6, 5, 2))
+    assert len(worlds[0].model.sparsity.groups) > 2
+    found, expected = (hs.simulate(world, 8, ACTIVE) for world in worlds)
+    assert np.abs(expected.records["pair_forces"][:, 1, 0]).max() > 0.5
+    np.testing.assert_allclose(found.positions, expected.positions, rtol=0, atol=1e-6)
 
 
 @pytest.mark.slow
