@@ -23,7 +23,7 @@ def build(
         raise ValueError(f"pressed is the share of the height to take away, so not {pressed}.")
     mesh = hs.shapes.box(SIZE, (13, 13, 14) if resolution == "paper" else (4, 4, 5)).on_ground(GAP)
     jelly = kind.from_elastic(1e5 * stiffness, poisson)  # pyright: ignore
-    body = hs.Body(mesh, jelly, damping=0.05, self_contact=False, name="jelly")
+    body = hs.Body(mesh, jelly, damping=0.005, self_contact=False, name="jelly")
 
     def descent(time: float) -> jnp.ndarray:
         share = jnp.sin(jnp.pi / 2 * jnp.minimum(time / 2, 1)) ** 2
@@ -32,7 +32,7 @@ def build(
     corners = [(x, y, SIZE[2] + 2 * GAP) for x in (-0.6, 1.4) for y in (-0.6, 1.4)]
     plate = hs.Obstacle(corners, [(0, 1, 3), (0, 3, 2)], friction, path=descent, name="plate")
     world = hs.World([body], [hs.Plane(friction=friction, name="table"), plate], gravity=(0, 0, 0))
-    return hs.Scene(world, frames=100)
+    return hs.Scene(world, frames=120)
 
 
 if __name__ == "__main__":
