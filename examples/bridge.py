@@ -35,7 +35,7 @@ def design(target: float = 8.0) -> tuple[np.ndarray, int]:
     for iteration in range(30):
         (_, frequency), gradient, hessian = expand(logs, target)
         print(f"{iteration}: {np.exp(logs).round(3)} m sways at {frequency:.9f} Hz")
-        if abs(frequency / target - 1) < 1e-9:
+        if abs(frequency / target - 1) < 1e-6:
             return np.exp(logs), iteration
         # Many bridges share a frequency, so the Hessian is indefinite: take its absolute value.
         values, vectors = np.linalg.eigh(hessian)

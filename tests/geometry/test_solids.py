@@ -13,8 +13,8 @@ def post(radius, height):
     return shapes.revolve([(0, 0), (radius, 0), (radius, height), (0, height)])
 
 
-def assert_sound(mesh, tets, handles=0):
-    assert tets <= len(mesh.tets) < 1.4 * tets
+def assert_sound(mesh, tets, handles=0, most=1.4):
+    assert tets <= len(mesh.tets) < most * tets
     assert mesh.qualities.min() > 0.1
     assert mesh.qualities.mean() > 0.6
     euler = len(np.unique(mesh.surface)) - len(mesh.surface_edges) + len(mesh.surface)
@@ -101,7 +101,8 @@ def test_random_creatures_are_meshed_soundly(seed):
         post(0.4, 0.5).translated((0, 0, -0.25)),
     ]
     creature = shapes.union(trunk[seed % 3], *limbs, blend=rng.choice([0, 0.1]))
-    assert_sound(creature.scaled(rng.uniform(0.8, 1.2, 3)).mesh(1500), 1500)
+    # Limbs that cross leave crevices, for which the mesher tries again with up to 60% more tets.
+    assert_sound(creature.scaled(rng.uniform(0.8, 1.2, 3)).mesh(1500), 1500, most=1.8)
 
 
 @pytest.mark.parametrize(

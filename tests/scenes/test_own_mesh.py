@@ -64,6 +64,8 @@ def test_the_manuals_starfish_crawls(public_data, tmp_path, monkeypatch):
     run = names["run"]
     centres = run.masses @ run.positions / run.masses.sum()
     print(f"last second: {centres[-1] - centres[-41]} m; mean miss {run.tracking_error.mean()} m")
-    np.testing.assert_allclose(centres[-1] - centres[-41], (0.05, 0, 0), atol=0.005)
+    ahead, *aside = centres[-1] - centres[-41]
+    assert ahead == pytest.approx(0.05, abs=0.005)
+    assert np.linalg.norm(aside) < ahead / 3  # No goal holds the centre in y or z.
     assert len(run.layout.skin_triangles) > len(names["mesh"].surface)
     assert (tmp_path / "starfish.gif").is_file()

@@ -43,7 +43,8 @@ def test_an_inverted_rest_shape_is_refused_or_has_no_mass():
 def test_a_step_through_contact_has_two_derivatives_in_the_rest_shape():
     def score(amounts):
         shape = MESH.vertices + jnp.tensordot(amounts, WARP, 1)
-        world = bar_world(bar(rest_shape=shape, velocity=(0.3, 0, 0)))
+        # Not at the very edge of the barrier's reach, where the lagged force has no curvature.
+        world = bar_world(bar(rest_shape=shape, velocity=(0.3, 0, 0)), ground=2e-4)
         after = hs.step(world, world.initial_state(), np.array([0.5, -0.2, 0.3]))
         return jnp.sum(after.velocities**2) + jnp.sum(after.positions[-1])
 
