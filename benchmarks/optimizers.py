@@ -11,6 +11,7 @@ from hydrostat.scenes import caterpillar
 
 FRAMES = range(40, 80, 8)
 RIVALS = {
+    "Newton, by default": hs.optimizers.Newton(),
     "Newton": hs.optimizers.Newton(10, 1e-4),
     "Newton after 2 gradient steps": hs.optimizers.Newton(8, 1e-4, gradient_steps=2),
     "L-BFGS": hs.optimizers.LBFGS(40, 0.0),
@@ -36,10 +37,7 @@ def main(picture: str = "optimizers.png") -> None:
         name: [history(controller, optimizer, run.state(frame)) for frame in FRAMES]
         for name, optimizer in RIVALS.items()
     }
-    # The mark is the loss at which Newton stops by default.
-    marks = [
-        own[min(hs.optimizers.Newton().iterations, len(own) - 1)] for own in histories["Newton"]
-    ]
+    marks = [own[-1] for own in histories["Newton, by default"]]
     figure = matplotlib.figure.Figure((9, 3.4), layout="constrained")
     by_iteration, by_time = figure.subplots(1, 2, sharey=True)
     counts, times = np.arange(41), np.linspace(0, 3, 200)

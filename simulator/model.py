@@ -17,6 +17,8 @@ from .linear.matrix import Sparsity, Vectors
 from .program import Program
 from .state import State
 
+_STANDARD_GRAVITY = 9.81
+
 
 class Drive(eqx.Module):
     """A vector on some nodes, given as a function of time."""
@@ -91,11 +93,19 @@ class Model(eqx.Module):
         return jnp.concatenate([state.positions, obstacles])
 
     def barrier_stiffness(self) -> Float[Array, " bodies"]:
-        """A pressure: about a tenth of each body's Young's modulus, whatever its size."""
-        shear, body = self.elasticity.lame_parameters()[0], self.owner[self.tets.corners[0]]
-        zeros = jnp.zeros(self.num_bodies)
-        volume = zeros.at[body].add(self.tets.volumes)
-        return 0.3 * zeros.at[body].add(self.tets.volumes * shear) / volume
+        """A pressure: about a tenth of each body's Young's modulus, whatever its size.
+
+        A body that is nearly incompressible, or that sags under its weight, bears more than that.
+        Its gaps would close until sliding along them took thousands of iterations.
+        """
+        (shear, lame), body = self.elasticity.lame_parameters(), self.owner[self.tets.corners[0]]
+        zeros, volumes = jnp.zeros(self.num_bodies), self.tets.volumes
+        volume, mass = (
+            zeros.at[body].add(volumes),
+            zeros.at[self.owner[: len(self.masses)]].add(self.masses),
+        )
+        elastic = zeros.at[body].add(volumes * jnp.maximum(0.3 * shear, 0.03 * lame)) / volume
+        return jnp.maximum(elastic, 0.5 * _STANDARD_GRAVITY * mass / volume ** (2 / 3))
 
     def friction_table(self) -> Float[Array, "things things"]:
         """An obstacle's coefficient rules its contacts; two bodies use their geometric mean."""

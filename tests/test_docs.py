@@ -26,6 +26,15 @@ def test_the_directed_arm_follows_its_keys():
     assert run_examples("docs/directing.md")["run"].tracking_error.max() < 2e-3
 
 
+@pytest.mark.slow
+def test_the_manuals_batch_nods_and_slides():
+    names = run_examples("docs/batches.md")
+    assert names["states"].ok.all()
+    # A block that slides to rest goes v^2 / (2 mu g), less half a step's travel.
+    assert names["distances"][-1] - 0.2 == pytest.approx(1 / (1.2 * 9.81) - 1 / 80, rel=0.15)
+    assert (names["slopes"] < 0).all()
+
+
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *ROOT.glob("docs/*.md")], ids=lambda p: p.name
 )
