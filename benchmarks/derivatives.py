@@ -48,8 +48,10 @@ def compare(title: str, routes: dict[str, Function], x: Array) -> None:
         programs[name] = jax.jit(route).lower(x).compile()
         compile_times[name] = time.perf_counter() - start
     samples = {name: [] for name in routes}
-    for _ in range(21):  # In turns, so that a drift in the machine's speed meets all routes.
-        for name, program in programs.items():
+    # In shuffled turns: the machine's speed drifts, and a route can slow down the next.
+    for seed in range(101):
+        for name in np.random.default_rng(seed).permutation(list(programs)):
+            program = programs[name]
             start = time.perf_counter()
             program(x).block_until_ready()
             samples[name].append(time.perf_counter() - start)

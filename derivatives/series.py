@@ -106,11 +106,12 @@ def _integral(start: Array, rate: Number) -> Number:
 
 
 def _quotient(top: Number, bottom: Number) -> Number:
-    y: list[Any] = [lax.div(top[0], bottom[0])]
-    inverse = lax.integer_pow(bottom[0], -1)
+    # XLA gives a division with several readers a pass over memory to itself, so they share one.
+    real, inverse = lax.div(top[0], bottom[0]), lax.integer_pow(bottom[0], -1)
+    y: list[Any] = [lax.mul(top[0], inverse)]
     for k in range(1, len(top)):
         y.append(times(difference(top[k], _term(bottom, y, k)), inverse))
-    return tuple(shaped_like(part, y[0]) for part in y)
+    return real, *(shaped_like(part, real) for part in y[1:])
 
 
 def _cancel_common_zero(top: Number, bottom: Number) -> tuple[Number, Number]:
