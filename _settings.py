@@ -11,6 +11,9 @@ import jax
 
 def _keep_compiled_programs() -> None:
     """Compiling is most of a short run. A home that cannot be written to only costs time."""
+    shortest = "jax_persistent_cache_min_compile_time_secs"
+    if jax.config.values[shortest] == 1.0 and shortest.upper() not in os.environ:
+        jax.config.update(shortest, 0.1)  # A first frame has a dozen programs under a second.
     if jax.config.values["jax_compilation_cache_dir"] is not None:
         return
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "hydrostat")

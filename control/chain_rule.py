@@ -21,6 +21,7 @@ from ..simulator import State, frame
 from ..simulator.frame import Solution
 from ..simulator.model import Model
 from ..simulator.program import Program
+from ..simulator.stored_traces import stored
 
 Fields = dict[str, Array]
 States = State | list[State]
@@ -69,7 +70,7 @@ def gradient(
     return jax.grad(_weighted, has_aux=True)(plan, model, first, solutions, weights)[0]
 
 
-@jax.jit
+@stored(lambda *arguments: (0, arguments[-1]))
 def curvature(
     model: Model, first: State, plan: Array, solutions: Solutions, weights: Fields
 ) -> tuple[Array, Fields]:

@@ -104,7 +104,7 @@ class Objective:
         plan = np.zeros((horizon, self.model.num_activations))
         weights = {n: np.zeros((horizon, *getattr(self.state, n).shape)) for n in self._fields}
         solutions = [solution] * horizon
-        chain_rule.curvature.lower(self.model, self.state, plan, solutions, weights).compile()
+        chain_rule.curvature.compile(self.model, self.state, plan, solutions, weights)
 
     def gradient(self, point: Point) -> np.ndarray:
         weights, direct = self._goal_gradient(point)

@@ -4,7 +4,6 @@ A frame has `substeps` stages, and each stage `friction_passes` minima. The cont
 halves apart, so that it can differentiate a solution without solving for it again.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -26,6 +25,7 @@ from .newton import Minimum, Task, minimise
 from .problem import Pose, build_problem
 from .state import State
 from .status import Status
+from .stored_traces import stored
 
 CONTACT_ROOMS = (0, 512, 2048, 8192, 32768, 131072, 524288)
 """The numbers of touching pairs that plain calls compile for."""
@@ -96,7 +96,12 @@ class Solution(NamedTuple):
         return self._replace(minima=minima, lagged=trim(self.lagged), guess=None)
 
 
-@functools.partial(jax.jit, static_argnames="room")
+def _like_solution(*arguments: Any) -> Solution:
+    pairs, guess = Buffer._make((0, 0)), arguments[4]
+    return Solution._make((Pose._make((0, pairs)), pairs, guess, 0, 0))
+
+
+@stored(_like_solution, static=1)
 def solve(
     model: Model,
     state: State,
@@ -136,7 +141,7 @@ def solve(
     return Solution(minima, lagged, Guess(motions, near, guess.tolerance), status, iterations)
 
 
-@jax.jit
+@stored(lambda model, state, *_: state)
 def outcome(
     model: Model, state: State, activations: Activations, forces: Array | None, solution: Solution
 ) -> State:

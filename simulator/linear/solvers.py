@@ -36,7 +36,7 @@ def solve(
     if solver != "direct":
         return conjugate_gradient(sparsity, matrix, right, exact=exact)
     call = jax.ffi.ffi_call(
-        _TARGETS[exact], jax.ShapeDtypeStruct(right.shape, float), vmap_method="expand_dims"
+        HOST_CALLS[exact], jax.ShapeDtypeStruct(right.shape, float), vmap_method="expand_dims"
     )
     return call(*jax.tree.leaves((sparsity, matrix)), right)
 
@@ -96,6 +96,6 @@ def _on_host(arguments: list[np.ndarray], results: list[np.ndarray], *, exact: b
         solution[sharing] = direct.solve(own, sides, exact=exact).reshape(solution[sharing].shape)
 
 
-_TARGETS = {False: "hydrostat_newton_solve", True: "hydrostat_exact_solve"}
-for _exact, _name in _TARGETS.items():
+HOST_CALLS = {False: "hydrostat_newton_solve", True: "hydrostat_exact_solve"}
+for _exact, _name in HOST_CALLS.items():
     host_call.register(_name, functools.partial(_on_host, exact=_exact))
