@@ -93,7 +93,13 @@ def _alternatives(sweep: str) -> list[list[str]]:
 def _read_cases(path: Path) -> list[list[str]]:
     """Each row's settings, from a table as a spreadsheet saves it. An empty cell sets nothing."""
     try:
-        return list(_rows(as_text(read_bytes(path)).replace("\N{MINUS SIGN}", "-")))
+        (data := read_bytes(path)).decode()
+        return list(_rows(as_text(data).replace("\N{MINUS SIGN}", "-")))
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise ValueError(
+            f'{path}: Line {line} has letters in an unknown code page. Save it as "CSV UTF-8".'
+        ) from None
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path}: {error}") from None
 

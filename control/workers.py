@@ -30,8 +30,10 @@ def executor_for(executor: Executor | str | None, workers: int | None, jobs: int
     elif isinstance(executor, str):
         with require("distributed", "cluster").Client(executor, set_as_default=False) as client:
             yield client.get_executor(pure=False)
-    elif hasattr(executor, "submit"):
+    elif isinstance(executor, Executor):
         yield executor
+    elif hasattr(executor, "get_executor"):  # A Dask client, whose own futures are of another kind.
+        yield executor.get_executor(pure=False)
     else:
         raise TypeError(f"executor must be an Executor or a scheduler's address, not {executor!r}.")
 

@@ -148,11 +148,12 @@ def test_cases_load_as_spreadsheets_save_them(text, encoding, tmp_path):
         (["--cases", "c.csv"], "1,2\n3,4\n", "parameters' names"),
         (["--cases", "c.csv"], "speed,fail\n0,5,1\n", "Line 2"),
         (["--cases", "c.csv"], "speed;fail\n1.500;1\n", "ambiguous"),
+        (["--cases", "c.csv"], "label\ngröße\n", "Line 2 has letters in an unknown code page"),
         (["--cases", "gone.csv"], "", "gone.csv"),
     ],
 )
 def test_mistakes_are_refused_before_any_work(arguments, table, message, script, capsys):
-    (script.parent / "c.csv").write_text(table)
+    (script.parent / "c.csv").write_text(table, "cp1252")
     with pytest.raises(SystemExit):
         main(["batch", "glide.py", *arguments])
     assert message in capsys.readouterr().err
