@@ -38,7 +38,7 @@ def find_scene(scene: str) -> tuple[str, Build]:
     elif not path.is_file():
         raise FileNotFoundError(f"There is no script {path}. Check its name and folder.")
     else:
-        module = _execute(path.resolve(), path.read_bytes())
+        module = _execute(path, path.read_bytes())
     if not callable(build := getattr(module, "build", None)):
         raise ValueError(f"{scene} has no function build. Define one that returns an hs.Scene.")
     return path.stem, build
@@ -69,9 +69,9 @@ class Script:
 def _execute(path: Path, source: bytes) -> types.ModuleType:
     """Run a script as Python would, beside its own modules, but not as `__main__`."""
     module = sys.modules["__scene__"] = types.ModuleType("__scene__")
-    module.__file__ = str(path)
-    if path.parent != SCENES and str(path.parent) not in sys.path[:1]:
-        sys.path.insert(0, str(path.parent))
+    module.__file__, folder = str(path.resolve()), str(path.resolve().parent)
+    if path.parent != SCENES and folder not in sys.path[:1]:
+        sys.path.insert(0, folder)
     exec(compile(source, path, "exec"), vars(module))
     return module
 
