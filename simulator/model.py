@@ -104,8 +104,11 @@ class Model(eqx.Module):
             zeros.at[body].add(volumes),
             zeros.at[self.owner[: len(self.masses)]].add(self.masses),
         )
-        elastic = zeros.at[body].add(volumes * jnp.maximum(0.3 * shear, 0.03 * lame)) / volume
-        return jnp.maximum(elastic, 0.5 * _STANDARD_GRAVITY * mass / volume ** (2 / 3))
+        shear, lame = (zeros.at[body].add(volumes * k) / volume for k in (shear, lame))
+        weight = _STANDARD_GRAVITY * mass / volume ** (2 / 3)
+        # Far beyond its load, a stiffer barrier would only make the matrix worse.
+        floor = jnp.clip(0.03 * lame, 0.5 * weight, 100 * weight)
+        return jnp.maximum(0.3 * shear, floor)
 
     def friction_table(self) -> Float[Array, "things things"]:
         """An obstacle's coefficient rules its contacts; two bodies use their geometric mean."""
