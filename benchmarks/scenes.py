@@ -10,7 +10,14 @@ import hydrostat as hs
 
 FRAMES = 20
 # Seconds a frame on an i9-13900KF, from table 2 of Shen et al. (2024).
-PAPER = {"caterpillar_turn": 15.4, "starfish": 20.3, "letter_t": 5.5, "chess": 36.6, "puffer": 68.6}
+PAPER = {
+    "caterpillar_turn": 15.4,
+    "starfish": 20.3,
+    "letter_t": 5.5,
+    "chess": 36.6,
+    "puffer": 68.6,
+    "stool": 21.6,
+}
 
 
 def measure(name: str) -> None:

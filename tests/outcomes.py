@@ -13,10 +13,11 @@ import hydrostat as hs
 VARIED = pytest.mark.parametrize("varied", [False, True], ids=["usual", "varied"])
 
 
-def solve(script, varied, out, frames=None):
+def solve(script, varied, out, frames=None, **parameters):
     """The scene's run, held to every scene's rules. Varied, it is 5% stiffer and more slippery."""
     friction = inspect.signature(script.build).parameters["friction"].default
-    scene = script.build(stiffness=1.05, friction=0.95 * friction) if varied else script.build()
+    changes = {"stiffness": 1.05, "friction": 0.95 * friction} if varied else {}
+    scene = script.build(**changes, **parameters)
     run = scene.run(frames, out)
     print(f"{run.stats['seconds'].sum():.0f} s; least J {run.stats['volume_ratio'].min():.2f}")
     corners = run.positions[:, run.tets]

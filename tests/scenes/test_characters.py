@@ -2,7 +2,16 @@ import numpy as np
 import pytest
 from outcomes import VARIED, centres, flights, rotations, solve, tilt, turned
 
-from hydrostat.scenes import caterpillar, caterpillar_turn, chess, letter_t, puffer, starfish
+from hydrostat.scenes import (
+    basketball,
+    caterpillar,
+    caterpillar_turn,
+    chess,
+    letter_t,
+    puffer,
+    starfish,
+    stool,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -15,6 +24,7 @@ pytestmark = pytest.mark.slow
         (letter_t, 1200, 51),
         (chess, 8400, 72),
         (puffer, 27600, 32),
+        (stool, 6800, 40),
     ],
 )
 def test_the_papers_sizes(script, tets, activations):
@@ -77,3 +87,37 @@ def test_the_puffer_rolls_to_and_fro_and_leaps(varied, tmp_path):
         assert any(x[first] < (edge + start) / 2 < x[last] for first, last in flights(run))
     assert not run.records["pair_forces"][:, 0, -1].any()
     assert np.hypot(x[-1] - puffer.TARGET, y[-1]) < puffer.RADIUS
+
+
+@pytest.mark.parametrize(("varied", "apex"), [(False, 2.5), (True, 2.5), (False, 3.0)])
+def test_the_i_scores_on_two_arcs(varied, apex, tmp_path):
+    run = solve(basketball, varied, tmp_path, apex=apex)
+    own = run.masses * (run.body_of_vertex == run.body_names.index("ball"))
+    x, y, z = np.average(run.positions, axis=1, weights=own).T
+    (k,) = np.flatnonzero((z[:-1] >= 2) & (z[1:] < 2))
+    miss = np.hypot(x[k : k + 2] - 1.5, y[k : k + 2]).max()
+    heights = run.positions[:, run.body_of_vertex == 0, 2].max(axis=1)
+    print(f"apex {z.max():.2f} m, miss {miss:.3f} m, last height {heights[-1]:.2f} m")
+    assert (x[0], z[0]) == pytest.approx((0, 1.5), abs=1e-9)
+    assert miss < 0.5 - basketball.BALL
+    assert z.max() == pytest.approx(apex, abs=0.24)
+    assert heights[-1] > 0.95 * heights[0]
+
+
+@VARIED
+def test_the_stool_trots_and_stacks_its_book(varied, tmp_path):
+    run = solve(stool, varied, tmp_path)
+    body, book, other = (run.positions[:, run.body_of_vertex == k] for k in range(3))
+    x, y, z = body[0].T
+    feet = [
+        body[:, (x * a > 0) & (y * b > 0) & (z < 0.01), 0].mean(axis=1) for a, b in stool.CORNERS
+    ]
+    together = np.corrcoef(np.diff(feet)[:, :120])
+    travelled = [(thing[-1] - thing[0])[:, 0].mean() for thing in (body, book)]
+    print(travelled, together[0].round(2), book[-1].mean(axis=0))
+    assert min(travelled) >= stool.LENGTH
+    assert min(together[0, 3], together[1, 2]) > 0.8 > 0 > together[0, 1]
+    assert np.ptp(book[-1, :, 2]) == pytest.approx(np.ptp(book[0, :, 2]), abs=1e-3)
+    assert book[-1, :, 2].min() == pytest.approx(other[-1, :, 2].max(), abs=2e-3)
+    by_other = run.records["pair_forces"][-1, 1, 2, 2]
+    assert by_other == pytest.approx(9.81 * run.masses[run.body_of_vertex == 1].sum(), rel=0.02)
