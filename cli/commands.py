@@ -17,6 +17,7 @@ from .. import viewer
 from ..control import Scene
 from ..simulator import Run, RunError, SolveError, State, load_run
 from ..simulator.storage import DESCRIPTION
+from ..viewer.summary import first_body_travel
 from .scripts import Build, choose_parameters, find_scene, scene_descriptions
 
 ANIMATION, PLOT = "animation.gif", "plot.png"
@@ -107,9 +108,7 @@ def _stored(folder: Path) -> Run | None:
 
 def _report(run: Run, out: Path) -> None:
     print(f"Solved {run.frames} frames, {run.frames * run.dt:g} s of motion.")
-    masses = run.masses * (run.body_of_vertex == 0)
-    travel = masses @ (run.positions[-1] - run.positions[0]) / masses.sum()
-    x, y, z = travel.round(5) + 0.0
+    x, y, z = first_body_travel(run).round(5) + 0.0
     print(f"The centre of {run.body_names[0]} moved by ({x:.3g}, {y:.3g}, {z:.3g}) m.")
     if len(errors := 1e3 * run.tracking_error[np.isfinite(run.tracking_error)]):
         print(f"Tracking error: mean {errors.mean():.3g} mm, worst {errors.max():.3g} mm.")

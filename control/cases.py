@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..simulator import Run, RunError, load_run
+from ..simulator import Run, RunError
 from ..simulator.files import atomically, reading
-from ..simulator.storage import FRAMES, Folder, plain
+from ..simulator.storage import Folder, plain, stored_run
 
 MAX_CASES = 100_000
 VERSION, ENDING = 1, "case.json"
@@ -37,10 +37,6 @@ class Case:
     def run(self) -> Run | None:
         """A failed case has the frames before its failure, or None."""
         return stored_run(self.folder)
-
-
-def stored_run(folder: Path) -> Run | None:
-    return load_run(folder) if (folder / FRAMES).exists() else None
 
 
 def load_sweep(folder: Folder) -> list[Case]:

@@ -20,6 +20,7 @@ from .. import derivatives
 from ..geometry.errors import as_direction
 from ..materials.numbers import non_negative
 from ..simulator import State, World
+from ..simulator.model import STANDARD_GRAVITY
 from .goal import Goal, Marker
 from .probes import Probe, Where, sole
 from .rotations import rotation_matrix
@@ -45,7 +46,7 @@ __all__ = [
     "velocity",
 ]
 
-_MISS, _STANDARD_GRAVITY = 0.01, 9.81
+_MISS = 0.01
 _Measure = Callable[[State], Array]
 
 
@@ -160,14 +161,14 @@ def inertia_rate(world: World, target: Any, *, axis: Any, **where: Unpack[Where]
 def elastic_energy(world: World, target: Any, *, settle: Any = 0.0, **where: Unpack[Where]) -> Goal:
     """It stores the target, in joules. The unit would lift it by its size."""
     at, wanted = Probe(world, **where), over_time(target, "An energy's target", ())
-    unit = at.mass * _STANDARD_GRAVITY * at.size
+    unit = at.mass * STANDARD_GRAVITY * at.size
     return _level(lambda state: at.elastic_energy(state) - wanted(state.time), unit, settle)
 
 
 def elastic_energy_rate(world: World, target: Any, **where: Unpack[Where]) -> Goal:
     """It stores energy at the target rate, in watts. The unit would lift it by its size."""
     at, wanted = Probe(world, **where), over_time(target, "An energy's target rate", ())
-    return _rate(at.elastic_energy, wanted, at.mass * _STANDARD_GRAVITY * at.size)
+    return _rate(at.elastic_energy, wanted, at.mass * STANDARD_GRAVITY * at.size)
 
 
 def base_area_rate(

@@ -16,8 +16,8 @@ from ..simulator import Run
 from ..simulator.files import only_writer, writing
 from ..simulator.progress import Show
 from ..simulator.progress import progress as progress_bar
-from ..simulator.storage import Folder, plain, save_run
-from .cases import ENDING, Case, Cases, named_cases, read_case, stored_run, write_case
+from ..simulator.storage import Folder, plain, save_run, stored_run
+from .cases import ENDING, Case, Cases, named_cases, read_case, write_case
 from .scene import Scene
 from .workers import executor_for
 
@@ -49,9 +49,10 @@ def sweep(
     frames = None if frames is None else count(frames, "frames")
     named = named_cases(cases)
     wanted = [Case(out / name, plain(given), None, frames, source) for name, given in named.items()]
+    signature = inspect.signature(build)
     for given in named.values():
         try:
-            inspect.signature(build).bind(**given)
+            signature.bind(**given)
         except TypeError as error:
             raise ValueError(f"The scene cannot be built from {given}: {error}.") from None
     with writing(out):

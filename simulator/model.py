@@ -17,7 +17,7 @@ from .linear.matrix import Sparsity, Vectors
 from .program import Program
 from .state import State
 
-_STANDARD_GRAVITY = 9.81
+STANDARD_GRAVITY = 9.81
 
 
 class Drive(eqx.Module):
@@ -105,7 +105,7 @@ class Model(eqx.Module):
             zeros.at[self.owner[: len(self.masses)]].add(self.masses),
         )
         shear, lame = (zeros.at[body].add(volumes * k) / volume for k in (shear, lame))
-        weight = _STANDARD_GRAVITY * mass / volume ** (2 / 3)
+        weight = STANDARD_GRAVITY * mass / volume ** (2 / 3)
         # Far beyond its load, a stiffer barrier would only make the matrix worse.
         floor = jnp.clip(0.03 * lame, 0.5 * weight, 100 * weight)
         return jnp.maximum(0.3 * shear, floor)

@@ -48,6 +48,11 @@ def load_run(folder: Folder) -> Run:
         return Run(layout, records, description["parameters"], description["fingerprint"], folder)
 
 
+def stored_run(folder: Path) -> Run | None:
+    """The folder's run, or None if no frame has been stored there."""
+    return load_run(folder) if (folder / FRAMES).exists() else None
+
+
 def save_run(run: Run, folder: Folder, *, overwrite: bool = False, resume: bool = False) -> Run:
     """Store a whole run, or to `resume` the frames that the folder lacks; return the stored one."""
     if run.folder is not None and run.folder.resolve() == Path(folder).resolve():
@@ -197,7 +202,7 @@ def _work_in(folder: Path) -> Run | None:
                 raise RunError(f"{folder / name} is in the way. Move it, or choose another folder.")
         return None
     _read_description(folder)
-    stored = load_run(folder) if (folder / FRAMES).exists() else None
+    stored = stored_run(folder)
     return stored if stored is not None and stored.frames > 0 else None
 
 

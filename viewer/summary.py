@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..control.cases import Case, load_sweep
+from ..simulator.run import Run
 from ..simulator.storage import Folder
 
 TABLE, PLOT = "summary.csv", "summary.png"
@@ -44,11 +45,16 @@ def summarise(folder: Folder) -> list[dict[str, Any]]:
     return rows
 
 
+def first_body_travel(run: Run) -> np.ndarray:
+    """Of its centre of mass, from the first frame to the last."""
+    masses = run.masses * (run.body_of_vertex == 0)
+    return masses @ (run.positions[-1] - run.positions[0]) / masses.sum()
+
+
 def _measures(case: Case) -> dict[str, Any]:
     if (run := case.run) is None or not run.frames:
         return {"frames": 0}
-    masses, stats = run.masses * (run.body_of_vertex == 0), run.stats
-    travel = masses @ (run.positions[-1] - run.positions[0]) / masses.sum()
+    travel, stats = first_body_travel(run), run.stats
     errors = run.tracking_error[np.isfinite(run.tracking_error)]
     return {
         "frames": run.frames,
