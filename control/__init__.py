@@ -5,6 +5,7 @@ from .animation import animate
 from .batch import Batch
 from .cases import Case, load_sweep
 from .controller import Controller
+from .flip import flip
 from .goal import Goal
 from .jump import jump
 from .kalman import Estimate, KalmanFilter
@@ -29,6 +30,7 @@ __all__ = [
     "Scene",
     "animate",
     "events",
+    "flip",
     "goals",
     "jump",
     "load_sweep",

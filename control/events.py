@@ -4,12 +4,12 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..materials.numbers import positive
+from ..materials.numbers import number, positive
 from ..simulator import State, World
 from .phases import Event
 from .probes import Probe, Where
 
-__all__ = ["apex", "at_rest", "lift_off", "touch_down"]
+__all__ = ["about_to_land", "apex", "at_rest", "lift_off", "touch_down"]
 
 
 def lift_off(world: World, body: Any = 0, *, on: Any = None) -> Event:
@@ -31,6 +31,22 @@ def touch_down(world: World, body: Any = 0, *, on: Any = None) -> Event:
         return bool(np.asarray(after.pair_forces)[own, others].any())
 
     return touch_down
+
+
+def about_to_land(world: World, level: float, body: Any = 0) -> Event:
+    """The body is falling and will reach this height within a frame, or it touches down.
+
+    A goal for the air would use the ground in that frame, and land with stiff legs.
+    """
+    touches, centre = touch_down(world, body), Probe(world, body)
+    level, dt = number(level, "level"), float(world.dt)
+
+    def about_to_land(before: State, after: State) -> bool:
+        heights = np.asarray(after.positions + dt * after.velocities)[centre.vertices, 2]
+        lowest = heights.min() + float(world.gravity[2]) * dt**2
+        return bool(centre.velocity(after)[2] < 0) and (lowest < level or touches(before, after))
+
+    return about_to_land
 
 
 def apex(world: World, **where: Unpack[Where]) -> Event:

@@ -28,6 +28,7 @@ from .targets import Path, coordinates, over_time, vector_over_time
 
 __all__ = [
     "acceleration",
+    "angular_momentum",
     "angular_momentum_rate",
     "angular_velocity",
     "balance",
@@ -131,6 +132,16 @@ def angular_velocity(
     at, chosen = Probe(world, **where), coordinates(axes)
     wanted = vector_over_time(target, axes, "An angular velocity's target")
     return _level(lambda s: at.angular_velocity(s)[chosen] - wanted(s.time), 1 / world.dt)
+
+
+def angular_momentum(
+    world: World, target: Any, *, axes: str = "xyz", **where: Unpack[Where]
+) -> Goal:
+    """Its angular momentum is the target, in kg m^2/s. Unlike spin, no tuck can change that."""
+    at, chosen = Probe(world, **where), coordinates(axes)
+    wanted = vector_over_time(target, axes, "An angular momentum's target")
+    moment = jnp.trace(at.inertia(world.initial_state())) / 3
+    return _level(lambda s: at.angular_momentum(s)[chosen] - wanted(s.time), moment / world.dt)
 
 
 def angular_momentum_rate(

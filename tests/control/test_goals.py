@@ -93,6 +93,15 @@ def test_angular_momentum_rate(world):
     assert miss(2000 / DT, point=(0, 0, 0.5)) == pytest.approx(0, abs=1e-20)
 
 
+def test_angular_momentum(world):
+    """Twice as wide at a quarter of the spin, it has the same."""
+    goal = goals.angular_momentum(world, 1000, axes="z")
+    spin = np.cross((0, 0, 2), X - CENTRE) + 5
+    assert loss(world, goal, X, spin) == pytest.approx(0, abs=1e-20)
+    assert loss(world, goal, 2 * X, spin / 2) == pytest.approx(0, abs=1e-20)
+    assert loss(world, goal, X, 1.1 * spin) == pytest.approx((100 * DT / 500 / 0.01) ** 2)
+
+
 def test_angular_velocity(world):
     spin = np.cross((1, -2, 3), X - CENTRE) + 5
     assert loss(world, goals.angular_velocity(world, (1, -2, 3.2)), X, spin) == pytest.approx(4)

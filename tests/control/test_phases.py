@@ -64,6 +64,7 @@ def test_the_events_of_a_throw():
     assert frames(hs.events.lift_off(world)) == [1, 2, 3, 4, 5, 6, 7]
     assert frames(hs.events.apex(world))[0] == 5
     assert frames(hs.events.touch_down(world, on="ground"))[0] == 8
+    assert frames(hs.events.about_to_land(world, 1e-3))[0] == 7
     assert frames(hs.events.at_rest(world))[0] in (10, 11)
 
 
