@@ -17,6 +17,7 @@ PAPER = {
     "chess": 36.6,
     "puffer": 68.6,
     "stool": 21.6,
+    "lamp": 19.5,
 }
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -34,6 +35,18 @@ def solve(script, varied, out, frames=None, **parameters):
     return run
 
 
+def alone(run):
+    """The first body's part of a run, for the measures below."""
+    own = run.body_of_vertex == 0
+    return SimpleNamespace(
+        positions=run.positions[:, own],
+        velocities=run.velocities[:, own],
+        masses=run.masses[own],
+        frames=run.frames,
+        dt=run.dt,
+    )
+
+
 def centres(run):
     return np.average(run.positions, axis=1, weights=run.masses)
 
@@ -54,9 +67,18 @@ def turned(run, axis):
     return np.cumsum((turns[1:] * turns[:-1].inv()).as_rotvec(degrees=True)[:, axis])
 
 
-def flights(run):
+def momenta(run):
+    """The angular momentum about the centre, in each frame."""
+    arms = run.positions - centres(run)[:, None]
+    return np.einsum("n,fni->fi", run.masses, np.cross(arms, run.velocities))
+
+
+def flights(run, bdf2=False):
     """The first and last frames of each free fall of 0.1 s or more."""
     speeds = np.average(run.velocities, axis=1, weights=run.masses)
-    falling = np.abs(np.diff(speeds, axis=0) / run.dt - (0, 0, -9.81)).max(axis=1) < 1e-6
+    pulls = np.diff(speeds, axis=0) / run.dt
+    if bdf2:  # Its equation of motion, which leaves a third of each pull to the next frame.
+        pulls[1:] = 1.5 * pulls[1:] - 0.5 * pulls[:-1]
+    falling = np.abs(pulls - (0, 0, -9.81)).max(axis=1) < (1e-3 if bdf2 else 1e-6)
     spans = [[*span] for free, span in itertools.groupby(range(run.frames), falling.item) if free]
     return [(span[0] + 1, span[-1] + 1) for span in spans if len(span) * run.dt > 0.1 - 1e-9]

@@ -1,16 +1,18 @@
 import numpy as np
 import pytest
-from outcomes import VARIED, centres, flights, rotations, solve, tilt, turned
+from outcomes import VARIED, alone, centres, flights, momenta, rotations, solve, tilt, turned
 
 from hydrostat.scenes import (
     basketball,
     caterpillar,
     caterpillar_turn,
     chess,
+    lamp,
     letter_t,
     puffer,
     starfish,
     stool,
+    trampoline,
 )
 
 pytestmark = pytest.mark.slow
@@ -25,6 +27,7 @@ pytestmark = pytest.mark.slow
         (chess, 8400, 72),
         (puffer, 27600, 32),
         (stool, 6800, 40),
+        (lamp, 5200, 68),
     ],
 )
 def test_the_papers_sizes(script, tets, activations):
@@ -121,3 +124,51 @@ def test_the_stool_trots_and_stacks_its_book(varied, tmp_path):
     assert book[-1, :, 2].min() == pytest.approx(other[-1, :, 2].max(), abs=2e-3)
     by_other = run.records["pair_forces"][-1, 1, 2, 2]
     assert by_other == pytest.approx(9.81 * run.masses[run.body_of_vertex == 1].sum(), rel=0.02)
+
+
+def check_flip(run, first, last, direction):
+    """It turns three quarters or more, and spins faster in mid-air on the same momentum."""
+    turn, momentum = direction * turned(run, 1)[first - 1 : last], momenta(run)[first:last, 1]
+    spin = np.diff(turn) / run.dt
+    print(f"flip {turn[-1] - turn[0]:.0f} degrees, at {spin[[0, -1]]} to {spin.max():.0f} a second")
+    assert turn[-1] - turn[0] >= 270
+    assert spin.max() > 1.25 * spin[0]
+    np.testing.assert_allclose(momentum[3:], momentum[3], rtol=0.1)
+
+
+@VARIED
+def test_the_lamp_climbs_slides_flips_and_twists(varied, tmp_path):
+    run = solve(lamp, varied, tmp_path)
+    # Bounces on landing are no jumps.
+    jumps = [(a, b) for a, b in flights(run, bdf2=True) if (b - a) * run.dt > 0.3]
+    onto_stool, onto_table, flip, twist = jumps
+    base = run.positions[:, run.positions[0, :, 2] < 0.002].mean(axis=1)
+    slide, upright = slice(onto_table[1] + 2, flip[0] - 6), rotations(run).as_matrix()[:, 2, 2]
+    heading = turned(run, 2)
+    twisted = heading[twist[1] - 1] - heading[twist[0] - 1]
+    print(jumps, f"slid {np.ptp(base[slide, 0]):.2f} m, twist {twisted:.0f}, tilt {tilt(run):.1f}")
+    assert [thing.name for thing in run.obstacles] == ["stool", "table", "ground"]
+    assert run.obstacles[1].friction == 0.1
+    assert base[onto_stool[1] + 15, 2] == pytest.approx(lamp.STOOL[2], abs=0.005)
+    np.testing.assert_allclose(base[slide, 2], lamp.TABLE[2], atol=0.02)
+    assert np.ptp(base[slide, 0]) > 0.44  # The width of its base.
+    assert upright[slide].min() > np.cos(np.radians(10))
+    check_flip(run, *flip, direction=1)
+    assert base[flip[1] + 20, 2] < 0.005
+    assert upright[flip[1] + 20] > np.cos(np.radians(10))
+    assert twisted >= 45
+    assert tilt(run) < 10
+
+
+@VARIED
+def test_the_lamp_bounces_ever_higher_and_flips_backwards(varied, tmp_path):
+    whole = solve(trampoline, varied, tmp_path)
+    run, sheet = alone(whole), whole.positions[:, whole.body_of_vertex == 1, 2]
+    drop, *bounces, flip = flights(run, bdf2=True)[:5]
+    apexes = [centres(run)[first : last + 1, 2].max() for first, last in (drop, *bounces)]
+    print(np.round(apexes, 2), f"sag {np.ptp(sheet, axis=0).max():.2f} m, tilt {tilt(run):.1f}")
+    assert np.diff(apexes).min() >= 0.05 * np.ptp(run.positions[0, :, 2])
+    assert np.ptp(sheet, axis=0).max() > 0.2
+    check_flip(run, *flip, direction=-1)
+    assert not whole.records["pair_forces"][:, 0, 2:].any()
+    assert tilt(run) < 10
