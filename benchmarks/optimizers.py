@@ -1,21 +1,35 @@
-"""Newton, L-BFGS and gradient descent from the same starts on the same caterpillar frames."""
+"""Newton, L-BFGS and gradient descent from the same starts, with many, few and no contacts.
+
+This repeats figure 5 of Shen et al. (2024).
+"""
 
 import sys
 import time
+from collections.abc import Sequence
 
 import matplotlib.figure
 import numpy as np
+from matplotlib.axes import Axes
 
 import hydrostat as hs
-from hydrostat.scenes import caterpillar
+from hydrostat.scenes import basketball, caterpillar, letter_t
 
-FRAMES = range(40, 80, 8)
+ITERATIONS = 40
 RIVALS = {
     "Newton": hs.optimizers.Newton(10, 1e-4),
     "Newton after 2 gradient steps": hs.optimizers.Newton(8, 1e-4, gradient_steps=2),
-    "L-BFGS": hs.optimizers.LBFGS(40, 0.0),
-    "gradient descent": hs.optimizers.GradientDescent(40, 0.0),
+    "L-BFGS": hs.optimizers.LBFGS(ITERATIONS, 0.0),
+    "gradient descent": hs.optimizers.GradientDescent(ITERATIONS, 0.0),
 }
+
+
+def controller_at(scene: hs.Scene, run: hs.Run, frame: int) -> hs.Controller:
+    """For the goal that the run had on leaving this frame."""
+    if not isinstance(scene.goal, list):
+        return hs.Controller(scene.world, scene.goal)
+    phases = run.stats["phase"]
+    start = run.state(int(np.argmax(phases == phases[frame])))
+    return hs.Controller(scene.world, scene.goal[phases[frame]].goal_from(start))
 
 
 def history(
@@ -33,36 +47,56 @@ def wait(rows: np.ndarray, loss: float) -> float:
     return rows[rows[:, 1] <= 1.001 * loss, 0].min(initial=np.inf)
 
 
+def compare(
+    title: str, scene: hs.Scene, run: hs.Run, frames: Sequence[int], axes: Sequence[Axes]
+) -> None:
+    """The mark is the loss at which Newton stops by default."""
+    starts = [(controller_at(scene, run, frame), run.state(frame)) for frame in frames]
+
+    def histories(optimizer: hs.optimizers.Optimizer) -> list[np.ndarray]:
+        return [history(controller, optimizer, state) for controller, state in starts]
+
+    histories(hs.optimizers.LBFGS(2, 0.0))  # Compiles the gradient.
+    marks = [rows[-1, 1] for rows in histories(hs.optimizers.Newton())]
+    found = {name: histories(optimizer) for name, optimizer in RIVALS.items()}
+    newton = np.array([*map(wait, found["Newton"], marks)])
+    title += f", {np.median(run.stats['contacts'][frames]):.0f} contacts"
+    print(f"{title}: Newton takes {np.median(newton):.2f} s to the mark")
+    times = np.linspace(0, max(rows[-1, 0] for rows in found["L-BFGS"]), 200)
+    for name, runs in found.items():
+        waits = np.array([*map(wait, runs, marks)]) / newton
+        scaled = [rows / (1, mark) for rows, mark in zip(runs, marks, strict=True)]
+        print(
+            f"  {name:30s}{np.median(waits):5.1f} times as long; never in {np.isinf(waits).sum()} "
+            f"of {len(waits)}; ends at {np.median([rows[-1, 1] for rows in scaled]):.2f} marks",
+            flush=True,
+        )
+        counted = [rows[:, 1].take(range(ITERATIONS + 1), mode="clip") for rows in scaled]
+        timed = [rows[np.searchsorted(rows[:, 0], times, "right") - 1, 1] for rows in scaled]
+        axes[0].semilogy(np.median(counted, axis=0), label=name)
+        axes[1].semilogy(times, np.median(timed, axis=0))
+    axes[0].set(title=title, xlabel="iterations")
+    axes[1].set(xlabel="seconds")
+
+
+def during(name: str, scene: hs.Scene, run: hs.Run) -> list[int]:
+    """The first five frames of a phase."""
+    return [k for k, phase in enumerate(run.stats["phase"]) if scene.goal[phase].name == name][:5]
+
+
 def main(picture: str = "optimizers.png") -> None:
+    figure = matplotlib.figure.Figure((12, 5.6), layout="constrained")
+    crawl, throw, push, fly = figure.subplots(2, 4, sharey="col").T
     scene = caterpillar.build()
-    run, controller = scene.run(FRAMES.stop, progress=False), hs.Controller(scene.world, scene.goal)
-    history(controller, hs.optimizers.LBFGS(2, 0.0), run.state(1))  # Compiles the gradient.
-    histories = {
-        name: [history(controller, optimizer, run.state(frame)) for frame in FRAMES]
-        for name, optimizer in RIVALS.items()
-    }
-    # The mark is the loss at which Newton stops by default, and its time to get there.
-    losses = [history(controller, hs.optimizers.Newton(), run.state(k))[-1, 1] for k in FRAMES]
-    marks = [(wait(own, loss), loss) for own, loss in zip(histories["Newton"], losses, strict=True)]
-    figure = matplotlib.figure.Figure((9, 3.4), layout="constrained")
-    by_iteration, by_time = figure.subplots(1, 2, sharey=True)
-    counts, times = np.arange(41), np.linspace(0, 3, 200)
-    for name, frames in histories.items():
-        pairs = list(zip(frames, marks, strict=True))
-        waits = [wait(own, loss) / took for own, (took, loss) in pairs]
-        never = f"never, in {np.isinf(waits).sum()} of {len(waits)} frames"
-        print(f"{name:32s} takes {np.median(waits):.1f} times as long to reach that loss; {never}")
-        curves = [own[np.minimum(counts, len(own) - 1), 1] / loss for own, (_, loss) in pairs]
-        by_iteration.plot(counts, np.mean(curves, axis=0), label=name)
-        curves = [
-            own[np.searchsorted(own[:, 0], times, "right") - 1, 1] / loss
-            for own, (_, loss) in pairs
-        ]
-        by_time.plot(times, np.mean(curves, axis=0))
-    by_iteration.set(xlabel="iterations", ylabel="loss / Newton's default loss (mean)")
-    by_time.set(xlabel="seconds")
-    by_iteration.legend()
-    figure.savefig(picture, dpi=90)
+    compare("Crawl", scene, scene.run(80, progress=False), [*range(40, 80, 8)], crawl)
+    run = (scene := basketball.build()).run(44, progress=False)
+    compare("Throw", scene, run, during("throw", scene, run), throw)
+    run = (scene := letter_t.build()).run(progress=False)
+    compare("Push off", scene, run, during("push", scene, run), push)
+    compare("Flight", scene, run, during("fly", scene, run), fly)
+    figure.supylabel("loss / Newton's default loss (median of five frames)", fontsize="medium")
+    crawl[0].legend()
+    figure.savefig(picture, dpi=80)
 
 
 if __name__ == "__main__":
