@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import MeshError
 from .contents import SOLIDS, Contents, Numbering
-from .source import Numbers, as_text
+from .source import Numbers, as_text, by_name
 
 # For each kind of cell, Gmsh's element types and their numbers of nodes.
 _KINDS = {
@@ -45,7 +45,7 @@ def read(data: bytes, path: Path) -> Contents:
 
 class _File:
     def __init__(self, data: bytes) -> None:
-        self.sections = dict(_sections(data))
+        self.sections = by_name(_sections(data), "Nodes", "Elements")
         for name in ("Nodes", "Elements"):
             if name not in self.sections:
                 raise MeshError(f"It has no ${name} section; it is truncated or holds no mesh.")

@@ -29,6 +29,8 @@ def read(data: bytes, path: Path) -> Contents:
     numbers = Numbers(body, "data", ">" if form[1] == b"binary_big" else "<")
     elements = {}
     for name, count, properties in _header(as_text(data[: end.start()])):
+        if name in elements and name in ("vertex", "face"):
+            raise MeshError(f"It has more than one {name} section; save it again as one mesh.")
         numbers.what = {"vertex": "nodes", "face": "faces"}.get(name, "records")
         elements[name] = _element(numbers, count, properties) if count and properties else {}
     numbers.finish()

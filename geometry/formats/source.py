@@ -3,13 +3,16 @@
 import codecs
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from ..errors import MAX_FILE_BYTES, MeshError
 from .contents import whole
+
+Body = TypeVar("Body", str, bytes)
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -63,6 +66,16 @@ def as_text(data: bytes) -> str:
 
 def without_comments(text: str) -> str:
     return re.sub("#.*", "", text)
+
+
+def by_name(sections: Iterable[tuple[str, Body]], *single: str) -> dict[str, Body]:
+    """Each section's body. One that is `single` may be repeated only word for word."""
+    bodies: dict[str, Body] = {}
+    for name, body in sections:
+        if name in single and bodies.get(name, body).strip() != body.strip():
+            raise MeshError(f"It has more than one {name} section; save it again as one mesh.")
+        bodies[name] = body
+    return bodies
 
 
 def parse_numbers(text: str) -> np.ndarray:

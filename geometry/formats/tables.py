@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import MeshError
 from .contents import CORNERS, SOLIDS, Contents, Numbering
 from .keywords import sections, sibling, with_includes
-from .source import Numbers, as_text, parse_numbers, row_lengths, without_comments
+from .source import Numbers, as_text, by_name, parse_numbers, row_lengths, without_comments
 
 _MEDIT = {
     "edges": ("line", 2),
@@ -45,7 +45,7 @@ def read_tetgen(data: bytes, path: Path) -> Contents:
 
 def read_vega(data: bytes, path: Path) -> Contents:
     cards = sections(without_comments(with_includes(as_text(data), path.parent)))
-    bodies = {line.upper(): body for line, body in cards}
+    bodies = by_name(((line.upper(), body) for line, body in cards), "VERTICES", "ELEMENTS")
     words = bodies.get("ELEMENTS", "").split(maxsplit=1)
     if "VERTICES" not in bodies or len(words) < 2:
         raise MeshError("It lacks *VERTICES or *ELEMENTS; it is truncated or holds no mesh.")
@@ -83,7 +83,7 @@ def read_medit(data: bytes, path: Path) -> Contents:
     keyword = r"([A-Za-z](?<!\S.)(?<![NnIi](?=(?i:an|nf)))\w+)"
     _, *pieces = re.split(keyword, without_comments(as_text(data)))
     tables = [(name.lower(), body) for name, body in zip(pieces[::2], pieces[1::2], strict=True)]
-    bodies = dict(tables)
+    bodies = by_name(tables, "vertices")
     if parse_numbers(bodies.get("dimension", "3")).tolist() != [3]:
         raise MeshError("It is not a three-dimensional mesh.")
     if "vertices" not in bodies:

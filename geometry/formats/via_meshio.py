@@ -13,6 +13,15 @@ from ..isolation import run_script
 from .contents import CORNERS, Contents, Numbering
 from .source import as_text
 
+# meshio may make these remarks, and then carry on without some of the cells.
+_LOSSES = {
+    "cannot handle": "It has cells of an unsupported type, such as voxels; make them tets.",
+    r"know Gmf(Tetrahedra|Pyramids|Prisms|Hexahedra)([PQ]\d)? ": (
+        "It has solid cells of an unsupported type; export linear tets, or a text .mesh."
+    ),
+    "End-of-file reached": "It is truncated: it has no closing keyword. Copy it again.",
+}
+
 
 def read_vtk(data: bytes, path: Path) -> Contents:
     if re.search(rb"DATASET\s+POLYDATA", data[:1000]):
@@ -27,7 +36,11 @@ def read_vtk(data: bytes, path: Path) -> Contents:
 
 
 def read_vtu(data: bytes, path: Path) -> Contents:
-    return read("vtu", _plain_xml(data), path)
+    data = _plain_xml(data)
+    # meshio 5.3 would return the last piece's cells alone.
+    if (pieces := len(re.findall(rb"<Piece\s", data.partition(b"<AppendedData")[0]))) > 1:
+        raise MeshError(f"It is in {pieces} pieces. Join them, as ParaView's Merge Blocks does.")
+    return read("vtu", data, path)
 
 
 def read_xdmf(data: bytes, path: Path) -> Contents:
@@ -59,9 +72,9 @@ def read(form: str, data: bytes, path: Path) -> Contents:
         script = Path(__file__).with_name("meshio_process.py")
         arguments = form, copy, path.resolve(), result, seconds, memory
         status, said = run_script(script, *arguments, folder=path.parent)
-        # meshio may say this and carry on without the cells.
-        if "cannot handle" in said:
-            raise MeshError("It has cells of an unsupported type, such as voxels; make them tets.")
+        for remark, message in _LOSSES.items():
+            if re.search(remark, said):
+                raise MeshError(message)
         if status:
             cause = said.replace(str(copy), "it")[:200] if status > 0 else "reading it does not end"
             raise MeshError(f"It is truncated, damaged or not valid {form} ({cause}).")

@@ -1,4 +1,6 @@
 import random
+import re
+import struct
 import tracemalloc
 import warnings
 
@@ -142,6 +144,43 @@ def test_vtk_cells_are_read_or_refused_but_never_skipped(tmp_path):
     voxel = f"{head}\nCELLS 2 14\n4 0 1 2 4\n{lines([[8, *range(8)]])}CELL_TYPES 2\n10 11\n"
     with pytest.raises(MeshError, match="unsupported type"):
         load_text(tmp_path, "a.vtk", voxel)
+
+
+@pytest.mark.parametrize(
+    ("name", "more"),
+    [
+        ("text22.msh", "$Elements\n1\n1 4 0 1 2 3 4\n$EndElements\n"),
+        ("box.veg", "*ELEMENTS\nTET\n1 4 0\n1 1 2 3 4\n"),
+        ("box.mesh", "Vertices\n1\n0 0 0 0\n"),
+    ],
+)
+def test_a_second_section_does_not_hide_the_first(tmp_path, name, more):
+    path = write(tmp_path, name)
+    path.write_text(path.read_text() + more)
+    with pytest.raises(MeshError, match="more than one"):
+        load_mesh(path)
+
+
+def test_a_vtu_in_pieces_is_refused(tmp_path):
+    path = write(tmp_path, "box.vtu")
+    path.write_text(re.sub(r"(?s)<Piece.*</Piece>", lambda piece: 2 * piece[0], path.read_text()))
+    with pytest.raises(MeshError, match="2 pieces"):
+        load_mesh(path)
+
+
+def test_binary_medit_loses_no_cells(tmp_path):
+    """By libMeshb, a section is its keyword, where the next starts, a count, and then rows."""
+    head = struct.pack("<5i", 1, 2, 3, 0, 3) + struct.pack("<3i", 4, 0, 4)
+    head += b"".join(struct.pack("<3di", *point, 0) for point in np.eye(4, 3))
+    head += struct.pack("<8i", 8, 0, 1, 1, 2, 3, 4, 0)
+    curved, end = struct.pack("<14i", 30, 0, 1, *[1, 2, 3, 4] * 2, 1, 2, 0), struct.pack("<i", 54)
+    path = tmp_path / "a.meshb"
+    path.write_bytes(head + end)
+    assert load_mesh(path).volume == pytest.approx(1 / 6)
+    for data, cause in (head + curved + end, "unsupported type"), (head, "truncated"):
+        path.write_bytes(data)
+        with pytest.raises(MeshError, match=cause):
+            load_mesh(path)
 
 
 HUGE = str(10**11)
