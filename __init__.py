@@ -3,7 +3,7 @@
 from . import _settings  # noqa: F401  (first, before anything makes an array)
 
 # isort: split
-from . import contact, derivatives, materials, viewer
+from . import contact, derivatives, materials
 from .cli import run_script as main
 from .contact import Obstacle, Plane
 from .control import (
@@ -109,5 +109,4 @@ __all__ = [
     "summarise",
     "sweep",
     "tetrahedralise",
-    "viewer",
 ]

@@ -14,11 +14,11 @@ import numpy as np
 from cyclopts import Parameter
 
 from .. import viewer
-from ..control import Scene
+from ..control.scene import Build, built
 from ..simulator import Run, RunError, SolveError, State, load_run
 from ..simulator.storage import DESCRIPTION
 from ..viewer.summary import first_body_travel
-from .scripts import Build, choose_parameters, find_scene, scene_descriptions
+from .scripts import choose_parameters, find_scene, scene_descriptions
 
 ANIMATION, PLOT = "animation.gif", "plot.png"
 
@@ -67,9 +67,7 @@ def run_scene(
     before = _stored(out)
     stored = before.parameters if options.resume and before and before.frames else None
     arguments, parameters = choose_parameters(build, options.set, stored)
-    scene = build(**arguments)
-    if not isinstance(scene, Scene):
-        raise TypeError(f"build() returned a {type(scene).__name__}; it must return an hs.Scene.")
+    scene = built(build, arguments)
     for picture in (ANIMATION, PLOT) if options.overwrite else ():
         (out / picture).unlink(missing_ok=True)
     flags: Any = {"resume": options.resume, "overwrite": options.overwrite}
@@ -88,13 +86,17 @@ def run_scene(
     return result
 
 
+def check_folder(out: Path) -> None:
+    if out.exists() and not out.is_dir():
+        raise NotADirectoryError(f"{out} is a file, but --out takes a folder.")
+
+
 def _check_output(out: Path, options: OutputOptions) -> None:
     if options.frames is not None and options.frames < 1:
         raise ValueError(f"--frames must be 1 or more, not {options.frames}.")
     if options.resume and options.overwrite:
         raise ValueError("Give --resume or --overwrite, not both.")
-    if out.exists() and not out.is_dir():
-        raise NotADirectoryError(f"{out} is a file, but --out takes a folder.")
+    check_folder(out)
     for path in (out / ANIMATION, out / PLOT):
         if path.exists() and not (options.overwrite or (out / DESCRIPTION).exists()):
             raise FileExistsError(f"{path} exists. Choose another --out, or add --overwrite.")

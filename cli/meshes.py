@@ -14,8 +14,9 @@ from cyclopts import Parameter
 from ..contact import Plane
 from ..control import Scene
 from ..geometry import Mesh, MeshWarning, inspect_mesh, load_mesh
-from ..geometry.errors import as_positive, place
-from ..geometry.filling import DEFAULT_RESOLUTION
+from ..geometry.arguments import as_positive
+from ..geometry.errors import place
+from ..geometry.filling import DEFAULT_CELLS
 from ..materials import StableNeoHookean
 from ..simulator import Body, State, World
 from .commands import OutputOptions, RunOptions, run_scene
@@ -32,7 +33,7 @@ def mesh(
     /,
     *,
     scale: float = 1.0,
-    resolution: int = DEFAULT_RESOLUTION,
+    cells: int = DEFAULT_CELLS,
     as_json: Annotated[bool, Parameter(name="--json")] = False,
 ) -> None:
     """Say what is in a mesh file and what was repaired. Fails if it cannot be a body.
@@ -40,10 +41,10 @@ def mesh(
     Args:
         file: A volume mesh, or a closed surface.
         scale: Multiplies the coordinates to give metres: 0.001 for millimetres.
-        resolution: For a surface, about how many tets fill its longest side.
+        cells: For a surface, about how many tets fill its longest side.
         as_json: Print JSON.
     """
-    report = inspect_mesh(file, scale, resolution=resolution)
+    report = inspect_mesh(file, scale, cells=cells)
     if as_json:
         print(json.dumps(dataclasses.asdict(report), indent=2))
         return
@@ -75,7 +76,7 @@ def drop(
     y_up: bool = False,
     height: float | None = None,
     young: float = 1e5,
-    resolution: int = DEFAULT_RESOLUTION,
+    cells: int = DEFAULT_CELLS,
     self_contact: Annotated[bool, Parameter(negative="--no-self-contact")] = True,
     options: OutputOptions | None = None,
 ) -> None:
@@ -87,12 +88,12 @@ def drop(
         y_up: The mesh was modelled with y as its height.
         height: The fall, in metres. By default, half the mesh's length.
         young: Young's modulus, in pascals.
-        resolution: For a surface, about how many tets fill its longest side.
+        cells: For a surface, about how many tets fill its longest side.
         self_contact: Keep the surface from passing through itself.
     """
 
     def build() -> Scene:
-        solid = _load(file, scale, resolution)
+        solid = _load(file, scale, cells)
         solid = solid.y_up_to_z_up() if y_up else solid
         fall = solid.extent.max() / 2 if height is None else as_positive(height, "--height")
         print(f"Dropping {len(solid.tets)} tets, {_sides(solid.extent)}, from {fall:.3g} m.")
@@ -125,12 +126,12 @@ def _is_still(state: State) -> bool:
     return bool(np.any(state.contact_forces) and speed.max() < REST_SPEED * length.max())
 
 
-def _load(file: Path, scale: float | None, resolution: int) -> Mesh:
+def _load(file: Path, scale: float | None, cells: int) -> Mesh:
     if scale is not None:
-        return load_mesh(file, scale, resolution=resolution)
+        return load_mesh(file, scale, cells=cells)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*millimetres", MeshWarning)
-        solid = load_mesh(file, resolution=resolution)
+        solid = load_mesh(file, cells=cells)
     factor = DROP_SIZE / solid.extent.max()
     print(f"Scaled by {factor:.4g} to be {DROP_SIZE} m long; --scale sets a true size.")
     return solid.scaled(factor)

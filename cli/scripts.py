@@ -6,16 +6,15 @@ import inspect
 import json
 import sys
 import types
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..control.scene import Build
 from ..simulator.storage import plain
 
 SCENES = Path(__file__).parents[1] / "scenes"
-
-Build = Callable[..., Any]
 
 
 def scene_descriptions() -> dict[str, str]:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry.errors import as_indices, as_points, listing
+from ..geometry.arguments import as_indices, as_points
+from ..geometry.errors import listing
 from ..materials.numbers import is_traced, non_negative, number
 
 

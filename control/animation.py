@@ -5,9 +5,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ..derivatives.traces import traced_text
 from ..materials.numbers import count
 from ..simulator import Run, State, World
-from ..simulator.recording import Advance, Folder, Options, record, traced_text
+from ..simulator.recording import Advance, Options, record
+from ..simulator.storage import Folder
 from .controller import Controller
 from .goal import Goal, Loss
 from .optimizers import Optimizer, resolve
@@ -21,7 +23,7 @@ def animate(
     *,
     optimizer: str | Optimizer = "newton",
     horizon: int = 1,
-    out: Folder = None,
+    out: Folder | None = None,
     **options: Unpack[Options],
 ) -> Run:
     """Each frame, minimise `goal(before, after, activations)` over activations in [-1, 1].

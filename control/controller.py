@@ -16,7 +16,7 @@ from ..simulator.stepping import rooms
 from . import device
 from .goal import Goal, Loss, as_goal
 from .objective import Objective, Point, carried_on
-from .optimizers import Newton, Optimizer, resolve
+from .optimizers import Newton, Optimizer, plain_newton, resolve
 
 
 class Controller:
@@ -46,8 +46,9 @@ class Controller:
 
     def advance(self, state: State, plan: Any = None) -> Advance:
         """The next frame, with notes on how it was reached and a `plan` to start the next from."""
-        newton = self.optimizer if type(self.optimizer) is Newton else None
-        if self.world.model.settings.solver == "device" and newton and not newton.gradient_steps:
+        if self.world.model.settings.solver == "device" and (
+            newton := plain_newton(self.optimizer)
+        ):
             return self._advance_on_device(state, self._filled(state, plan), newton)
         objective, point = self._start_while_compiling(state, plan)
         iterates = [point, *self.optimizer.descend(objective, point)]

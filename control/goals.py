@@ -17,7 +17,7 @@ import numpy as np
 from jaxtyping import Array
 
 from .. import derivatives
-from ..geometry.errors import as_direction
+from ..geometry.arguments import as_direction
 from ..materials.numbers import non_negative
 from ..simulator import State, World
 from ..simulator.model import STANDARD_GRAVITY

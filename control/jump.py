@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Array
 
-from ..geometry.errors import as_direction
+from ..geometry.arguments import as_direction
 from ..materials.numbers import number, positive
 from ..simulator import State, World
 from . import events, goals

@@ -13,6 +13,8 @@ from ..simulator.status import Status, failure
 from .objective import Objective, Point
 from .quadratic import Quadratic
 
+__all__ = ["LBFGS", "GradientDescent", "Newton", "Optimizer"]
+
 TRIES = 8
 """The trials that Newton's method makes from one Hessian, at most."""
 
@@ -126,6 +128,11 @@ def resolve(optimizer: str | Optimizer) -> Optimizer:
     if optimizer not in OPTIMIZERS:
         raise ValueError(f"Unknown optimizer {optimizer!r}; choose from {', '.join(OPTIMIZERS)}.")
     return OPTIMIZERS[optimizer]
+
+
+def plain_newton(optimizer: Optimizer) -> Newton | None:
+    """The optimiser, if it is the search that `device` runs too."""
+    return optimizer if type(optimizer) is Newton and not optimizer.gradient_steps else None
 
 
 @functools.cache

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..geometry.errors import as_direction, as_vector, place
+from ..geometry.arguments import as_direction, as_vector
+from ..geometry.errors import place
 from ..materials.numbers import is_traced
 from ..simulator import State, World, measures
 from .rotations import nearest_rotation

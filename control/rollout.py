@@ -17,7 +17,7 @@ from ..simulator.stepping import checked_activations, checked_state
 from . import device
 from .controller import check_muscles
 from .goal import Loss, as_goal
-from .optimizers import Newton, Optimizer, resolve
+from .optimizers import Newton, Optimizer, plain_newton, resolve
 
 
 def rollout(
@@ -46,9 +46,9 @@ def rollout(
         raise ValueError("A rollout has a goal or given activations, not both.")
     else:
         check_muscles(world)
-        if not isinstance(newton := resolve(optimizer), Newton) or newton.gradient_steps:
+        if not (newton := plain_newton(chosen := resolve(optimizer))):
             raise ValueError(
-                f"A rollout solves by Newton's method alone; `animate` takes {newton}."
+                f"A rollout solves by Newton's method alone; `animate` takes {chosen}."
             )
         if isinstance(goal, list | tuple):
             raise TypeError("A rollout takes one goal; for phases, use `animate` or `sweep`.")

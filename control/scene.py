@@ -1,11 +1,13 @@
 """A world together with what is to happen in it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Unpack
 
 from ..materials.numbers import count
 from ..simulator import Run, World, simulate
-from ..simulator.recording import Folder, Options
+from ..simulator.recording import Options
+from ..simulator.storage import Folder
 from .animation import animate
 from .optimizers import Optimizer
 
@@ -39,10 +41,22 @@ class Scene:
             )
         return named.get(str(resolution)) or count(int(resolution), "resolution")
 
-    def run(self, frames: int | None = None, out: Folder = None, **options: Unpack[Options]) -> Run:
+    def run(
+        self, frames: int | None = None, out: Folder | None = None, **options: Unpack[Options]
+    ) -> Run:
         """Solve the scene, or its first `frames`. The options are those of `simulate`."""
         frames = self.frames if frames is None else frames
         if self.goal is None:
             return simulate(self.world, frames, self.activations, out=out, **options)
         settings: Any = {"optimizer": self.optimizer, "horizon": self.horizon, **options}
         return animate(self.world, self.goal, frames, out=out, **settings)
+
+
+Build = Callable[..., Scene]
+
+
+def built(build: Build, parameters: Mapping[str, Any]) -> Scene:
+    """The scene that a user's `build` function makes."""
+    if not isinstance(scene := build(**parameters), Scene):
+        raise TypeError(f"build() returned a {type(scene).__name__}; it must return an hs.Scene.")
+    return scene

@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 import inspect
 import tempfile
-from collections.abc import Callable
 from concurrent.futures import Executor, Future, as_completed
 from pathlib import Path
 from typing import Any
@@ -16,12 +15,11 @@ from ..simulator import Run
 from ..simulator.files import only_writer, writing
 from ..simulator.progress import Show
 from ..simulator.progress import progress as progress_bar
-from ..simulator.storage import Folder, plain, save_run, stored_run
+from ..simulator.recorder import save_run
+from ..simulator.storage import Folder, plain, stored_run
 from .cases import ENDING, Case, Cases, named_cases, read_case, write_case
-from .scene import Scene
+from .scene import Build, built
 from .workers import executor_for
-
-Build = Callable[..., Scene]
 
 
 def sweep(
@@ -104,8 +102,7 @@ def _solve(
         try:
             if isinstance(place, Run):
                 place.save(folder)
-            if not isinstance(scene := build(**parameters), Scene):
-                raise TypeError(f"build() returned a {type(scene).__name__}, not an hs.Scene.")
+            scene = built(build, parameters)
             scene.run(frames, folder, resume=True, parameters=parameters, progress=False)
         except Exception as failure:
             error = _text(failure).replace(scratch, "its folder")

@@ -4,7 +4,7 @@ One interpreter walks a traced program, and a number system says what each opera
 """
 
 from .black_box import NotAnalyticWarning
-from .curves import Frame, curvature, fairness, frenet_frame, gaussian_curvature
+from .curves import FrenetFrame, curvature, fairness, frenet_frame, gaussian_curvature
 from .extended import extended_hessian, extended_jacobian
 from .higher_order import derivative, partial_derivative, taylor
 from .matrix_form import cauchy_riemann
@@ -13,7 +13,7 @@ from .roots import Root, halley
 from .transforms import directional, hessian, hvp, jacobian, value_gradient_hessian
 
 __all__ = [
-    "Frame",
+    "FrenetFrame",
     "NotAnalyticWarning",
     "Root",
     "cauchy_riemann",

@@ -15,13 +15,13 @@ from .steps import Function, real_scalar
 from .transforms import jacobian
 
 
-class Frame(NamedTuple):
+class FrenetFrame(NamedTuple):
     tangent: Array
     normal: Array
     binormal: Array
 
 
-def frenet_frame(curve: Function, t: Any, *, up: Any = (0.0, 0.0, 1.0)) -> Frame:
+def frenet_frame(curve: Function, t: Any, *, up: Any = (0.0, 0.0, 1.0)) -> FrenetFrame:
     """The Frenet frame: along the curve, towards its centre of curvature, and across both.
 
     A straight stretch has no such centre. There the binormal is taken as near `up` as it can
@@ -37,7 +37,7 @@ def frenet_frame(curve: Function, t: Any, *, up: Any = (0.0, 0.0, 1.0)) -> Frame
         jnp.cross(velocity, acceleration),
     )
     binormal = _unit(across)
-    return Frame(tangent, jnp.cross(binormal, tangent), binormal)
+    return FrenetFrame(tangent, jnp.cross(binormal, tangent), binormal)
 
 
 def curvature(curve: Function, t: Any) -> Array:

@@ -11,7 +11,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import MAX_TETS, MeshError, as_count, as_indices, as_points
+from .arguments import as_count, as_indices, as_points
+from .errors import MAX_TETS, MeshError
 from .extras import require
 from .isolation import run_script
 from .measures import signed_volumes
@@ -20,20 +21,18 @@ from .surfaces import enclosed_volume, outward_shells, welded
 from .topology import drop_unused
 
 VOLUME_TOLERANCE = 0.02
-DEFAULT_RESOLUTION = 12
+DEFAULT_CELLS = 12
 
 
-def tetrahedralise(
-    vertices: ArrayLike, triangles: ArrayLike, resolution: int = DEFAULT_RESOLUTION
-) -> Mesh:
-    """The solid inside a closed surface, with about `resolution` edges along its longest side.
+def tetrahedralise(vertices: ArrayLike, triangles: ArrayLike, cells: int = DEFAULT_CELLS) -> Mesh:
+    """The solid inside a closed surface, with about `cells` edges along its longest side.
 
     Tets are smaller where the shape needs it, and the volume is kept within 2%. The surface
     itself rides on the result, as its `skin`.
     """
     vertices = as_points(vertices, "vertices")
     triangles = as_indices(triangles, "triangles", len(vertices), width=3)
-    resolution = as_count(resolution, "resolution")
+    cells = as_count(cells, "cells")
     if len(triangles):
         vertices, triangles = welded(vertices, triangles)
     if not len(triangles):
@@ -44,11 +43,9 @@ def tetrahedralise(
     volume = enclosed_volume(points[faces]) if len(faces) else 0
     if volume < 1e-7:
         raise MeshError("The surface is flat: it encloses no volume. Give it a thickness.")
-    if 10 * volume * resolution**3 > MAX_TETS:
-        raise MeshError(
-            f"resolution={resolution} gives over {MAX_TETS:,} tets, the limit; lower it."
-        )
-    points, tets = _remembered_fill(points, faces, volume, 1 / resolution)
+    if 10 * volume * cells**3 > MAX_TETS:
+        raise MeshError(f"cells={cells} gives over {MAX_TETS:,} tets, the limit; lower it.")
+    points, tets = _remembered_fill(points, faces, volume, 1 / cells)
     return Mesh(corner + size * points, tets).with_skin(vertices, np.concatenate(shells))
 
 
@@ -112,7 +109,7 @@ def _fill(
         envelope *= min(0.6, max(0.25, 0.7 * VOLUME_TOLERANCE / error))
     raise MeshError(
         "Filling the surface changed its volume by over 2%; it probably passes through itself. "
-        "Mend that, or raise the resolution."
+        "Mend that, or raise `cells`."
     )
 
 
@@ -127,7 +124,7 @@ def _ftetwild(
         if status:
             raise MeshError(
                 f"fTetWild failed to fill the surface (status {status}; {said[-200:]}). "
-                "Try another resolution."
+                "Try another number of `cells`."
             )
         with np.load(Path(folder, "solid.npz")) as solid:
             return solid["vertices"], solid["tets"]

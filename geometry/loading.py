@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .errors import MAX_TETS, MeshError, MeshWarning, as_count, as_positive, place
-from .filling import DEFAULT_RESOLUTION, tetrahedralise
+from .arguments import as_count, as_positive
+from .errors import MAX_TETS, MeshError, MeshWarning, place
+from .filling import DEFAULT_CELLS, tetrahedralise
 from .formats import Contents, read_contents
 from .formats.contents import CORNERS, SOLIDS
 from .mesh import Mesh
@@ -23,16 +24,14 @@ LARGEST_LIKELY = 10.0
 _TETS_PER_CELL = {"tetra": 1, "pyramid": 2, "wedge": 3, "hexahedron": 6}
 
 
-def load_mesh(
-    path: str | PathLike[str], scale: float = 1.0, *, resolution: int = DEFAULT_RESOLUTION
-) -> Mesh:
+def load_mesh(path: str | PathLike[str], scale: float = 1.0, *, cells: int = DEFAULT_CELLS) -> Mesh:
     """The solid in a mesh file, with its coordinates multiplied by `scale` to give metres.
 
     Named groups and node sets become `parts`. A closed surface is filled with tets, about
-    `resolution` along its longest side. Raises `MeshError` if the file cannot be a body.
+    `cells` along its longest side. Raises `MeshError` if the file cannot be a body.
     """
     with reading(path, scale) as file:
-        mesh = file.solid(resolution)
+        mesh = file.solid(cells)
     file.warn(path)
     return mesh
 
@@ -41,7 +40,7 @@ def load_surface(path: str | PathLike[str], scale: float = 1.0) -> tuple[np.ndar
     """The vertices and triangles of a surface, open or closed, or of a solid's boundary."""
     with reading(path, scale) as file:
         if file.has_solids:
-            mesh = file.solid(DEFAULT_RESOLUTION)
+            mesh = file.solid(DEFAULT_CELLS)
             surface = drop_unused(mesh.vertices, mesh.surface)
         else:
             surface = file.surface()
@@ -76,13 +75,13 @@ class MeshFile:
     def has_solids(self) -> bool:
         return any(kind in SOLIDS for kind, _ in self.contents.blocks)
 
-    def solid(self, resolution: int) -> Mesh:
-        resolution = as_count(resolution, "resolution")
+    def solid(self, cells: int) -> Mesh:
+        cells = as_count(cells, "cells")
         if self.has_solids:
             mesh = self._from_cells()
         else:
             vertices, triangles = self.surface()
-            mesh = tetrahedralise(vertices, triangles, resolution)
+            mesh = tetrahedralise(vertices, triangles, cells)
             self.repairs.append(f"filled a closed surface of {len(triangles)} triangles with tets")
         self.check_size(mesh.vertices)
         return mesh

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .errors import MeshError, concrete
+from .arguments import concrete
+from .errors import MeshError
 from .topology import TET_EDGES
 
 # A tet of lower quality has no volume that rounding leaves intact.

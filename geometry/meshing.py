@@ -11,7 +11,8 @@ from itertools import product
 
 import numpy as np
 
-from .errors import MeshError, MeshWarning, as_count, place
+from .arguments import as_count
+from .errors import MeshError, MeshWarning, place
 from .measures import dot, qualities, signed_volumes
 from .mesh import Mesh
 from .sampling import Distance, boundary, cells

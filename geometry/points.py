@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .errors import MeshError, as_positive
+from .arguments import as_positive
+from .errors import MeshError
 from .formats.source import as_text, read_bytes
 
 # Rows of cells, each with its line's number.

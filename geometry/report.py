@@ -7,7 +7,7 @@ import numpy as np
 
 from .crossings import meeting_place, meetings, nearby
 from .errors import place
-from .filling import DEFAULT_RESOLUTION
+from .filling import DEFAULT_CELLS
 from .loading import reading
 from .mesh import Mesh
 
@@ -41,11 +41,11 @@ class MeshReport:
 
 
 def inspect_mesh(
-    path: str | PathLike[str], scale: float = 1.0, *, resolution: int = DEFAULT_RESOLUTION
+    path: str | PathLike[str], scale: float = 1.0, *, cells: int = DEFAULT_CELLS
 ) -> MeshReport:
     """Load a file as `load_mesh` does, and report on it. Warnings are listed, not raised."""
     with reading(path, scale) as file:
-        mesh = file.solid(resolution)
+        mesh = file.solid(cells)
     worst = np.argsort(mesh.qualities, kind="stable")[:3].tolist()
     return MeshReport(
         format=file.format,

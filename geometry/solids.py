@@ -7,7 +7,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import MeshError, as_direction, as_positive, as_vector, concrete
+from .arguments import as_direction, as_positive, as_vector, concrete
+from .errors import MeshError
 from .measures import dot, rotation
 from .mesh import Mesh
 from .meshing import mesh_solid

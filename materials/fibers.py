@@ -7,7 +7,8 @@ import numpy as np
 from jax.core import Tracer
 from numpy.typing import ArrayLike
 
-from ..geometry.errors import as_points, as_positive, as_vector, place
+from ..geometry.arguments import as_points, as_positive, as_vector
+from ..geometry.errors import place
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -17,10 +17,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..geometry import Mesh
-from ..geometry.errors import as_count, as_direction, place
+from ..geometry.arguments import as_count, as_direction
+from ..geometry.errors import place
 from ..geometry.lines import inside_share, inside_stretches
 from ..geometry.topology import TRIANGLE_EDGES
 from .fibers import Fiber
+
+__all__ = ["circular", "helical", "longitudinal", "radial"]
 
 
 class Placement(TypedDict, total=False):

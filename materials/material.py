@@ -1,17 +1,16 @@
 """What every material is: an energy density."""
 
 import hashlib
-import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from .. import derivatives
+from ..derivatives.traces import traced_text
 from .numbers import is_traced, number, positive
 
 Entries = Sequence[Sequence[Array]]
@@ -149,17 +148,15 @@ def lame_from_elastic(young: Any, poisson: Any) -> tuple[Any, Any]:
 
 
 def _digest(function: Callable[..., Any], names: Iterable[str]) -> str:
-    trace = jax.make_jaxpr(lambda F, numbers: function(F, **numbers))
-    program = trace(np.eye(3), dict.fromkeys(names, np.ones(())))
-    if is_traced(program.consts):
+    sample = np.eye(3), dict.fromkeys(names, np.ones(()))
+    text, constants = traced_text(lambda F, numbers: function(F, **numbers), *sample)
+    if is_traced(constants):
         raise ValueError(
             "A material's function closes over a traced value. Take it as an argument, and pass "
             "it as a coefficient: Custom(function, name=value)."
         )
-    text = re.sub(r"0x[0-9a-f]+| at \S+:\d+", "", str(program.jaxpr)).encode()
-    return hashlib.sha256(
-        b"".join([text, *(np.asarray(c).tobytes() for c in program.consts)])
-    ).hexdigest()
+    parts = [text.encode(), *(np.asarray(constant).tobytes() for constant in constants)]
+    return hashlib.sha256(b"".join(parts)).hexdigest()
 
 
 def _cross(a: Sequence[Array], b: Sequence[Array]) -> list[Array]:

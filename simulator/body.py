@@ -7,7 +7,8 @@ import jax
 import numpy as np
 
 from ..geometry import Mesh
-from ..geometry.errors import as_indices, listing
+from ..geometry.arguments import as_indices
+from ..geometry.errors import listing
 from ..geometry.measures import FLAT, per_tet, qualities
 from ..materials import Fiber, Material
 from ..materials.checks import check_at_rest

@@ -12,6 +12,15 @@ from .problem import build_tissue
 from .state import State
 from .world import World
 
+__all__ = [
+    "contact_force",
+    "elastic_energy",
+    "force_and_stiffness",
+    "near_pairs",
+    "stress",
+    "volume_ratios",
+]
+
 
 class Stiffness(NamedTuple):
     """A symmetric matrix of 3x3 blocks; `blocks[e]` is at (i, j) for `edges[e]` = (i, j)."""

@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import os
 import re
 import time
 from collections.abc import Callable, Mapping
@@ -12,19 +11,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..derivatives.traces import traced_text
 from ..materials.numbers import count
 from . import frame, measures
 from .energies.tets import SYMMETRIC
 from .progress import Show, stoppable
 from .progress import progress as progress_bar
+from .recorder import Recorder
 from .run import Layout, Run, RunError
 from .state import State
 from .status import SolveError
 from .stepping import checked_activations, solve_plainly
-from .storage import Recorder
+from .storage import Folder
 from .world import World
-
-Folder = str | os.PathLike[str] | None
 
 
 class Options(TypedDict, total=False):
@@ -42,7 +41,7 @@ class Advance(NamedTuple):
     """A solved frame. `notes` are stored with it, and handed back when the next one is solved."""
 
     state: State
-    solution: frame.Solution
+    solution: frame.Solution | None
     notes: dict[str, Any]
 
 
@@ -51,7 +50,7 @@ def simulate(
     frames: int,
     activations: Any = None,
     *,
-    out: Folder = None,
+    out: Folder | None = None,
     **options: Unpack[Options],
 ) -> Run:
     """Step with given activations: (frames, M), a constant (M,), or a function of the time.
@@ -86,7 +85,7 @@ def record(
     world: World,
     frames: int,
     advance: Callable[[int, State, dict[str, Any]], Advance],
-    out: Folder,
+    out: Folder | None,
     *,
     first_notes: Mapping[str, Any] | None = None,
     target_names: tuple[str, ...] = (),
@@ -137,12 +136,6 @@ def record(
                     **({"loss": float(last["stats.loss"])} if "stats.loss" in notes else {})
                 )
         return recorder.run()
-
-
-def traced_text(function: Callable[..., Any], *arguments: Any) -> tuple[str, list[Any]]:
-    """What a JAX function computes, in a form that is the same in every process."""
-    program = jax.make_jaxpr(lambda *given: function(*given))(*arguments)
-    return re.sub(r"0x[0-9a-f]+| at \S+:\d+", "", str(program.jaxpr)), list(program.consts)
 
 
 def _fingerprint(tree: Any) -> str:

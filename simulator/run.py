@@ -203,7 +203,7 @@ class Run:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> "Run":
         """Store the run in a folder, and return the stored run."""
-        from .storage import save_run
+        from .recorder import save_run
 
         return save_run(self, folder, overwrite=overwrite)
 

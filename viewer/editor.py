@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..control import Keyframes, Scene
+from ..control import Keyframes
+from ..control.scene import Build, built
 from ..geometry.extras import require
 from ..materials.numbers import count, number
 from ..simulator import Run
@@ -30,7 +31,7 @@ class Editor:
     or a path as `Keyframes` or `{time: value}`. The first take is solved at once.
     """
 
-    def __init__(self, build: Callable[..., Scene], /, **parameters: Any) -> None:
+    def __init__(self, build: Build, /, **parameters: Any) -> None:
         self._build = build
         self.parameters: Parameters = _editable(parameters)
         """What the next take will be built from."""
@@ -58,9 +59,7 @@ class Editor:
         """A new take, which keeps the latest one's frames up to `start`."""
         start, parameters = count(start, "start", 0), self.parameters
         kept = self.run.until(start) if start else None
-        scene = self._build(**parameters)
-        if not isinstance(scene, Scene):
-            raise TypeError(f"build() returned a {type(scene).__name__}, not an hs.Scene.")
+        scene = built(self._build, parameters)
         stored = {name: _plain(value) for name, value in parameters.items()}
         run = scene.run(start=kept, parameters=stored, progress=progress)
         self.takes.append(Take(run, parameters, start))

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import MAX_TETS, MeshError, as_direction
+from ..arguments import as_direction
+from ..errors import MAX_TETS, MeshError
 from ..measures import rotation
 from .contents import Contents, Numbering, whole
 from .keywords import sections, sibling, with_includes

@@ -7,10 +7,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ...materials.numbers import count, is_traced, number
-from ..recording import Advance, Folder, Options, record
+from ..recording import Advance, Options, record
 from ..run import Run
 from ..state import State
 from ..status import Status, failure
+from ..storage import Folder
 from ..world import World
 from .basis import build_basis
 from .cubature import Cubature, fit_cubature
@@ -86,7 +87,9 @@ class ReducedModel:
         """Of all the vertices. Unlike a step, this costs in proportion to their number."""
         return self.world.assembly.rest + self._field(state.coordinates)
 
-    def simulate(self, frames: int, *, out: Folder = None, **options: Unpack[Options]) -> Run:
+    def simulate(
+        self, frames: int, *, out: Folder | None = None, **options: Unpack[Options]
+    ) -> Run:
         """A `Run` on the whole mesh. The options are those of `hydrostat.simulate`."""
 
         def one_frame(_: int, before: State, __: Any) -> Advance:
@@ -97,7 +100,7 @@ class ReducedModel:
                 history=self._field(state.history),
                 time=state.time,
             )
-            return Advance(after, None, {"stats.iterations": iterations})  # pyright: ignore
+            return Advance(after, None, {"stats.iterations": iterations})
 
         identity = self.basis.round(6) + 0.0, self.cubature.tets
         frames = count(frames, "frames", 0)

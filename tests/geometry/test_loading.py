@@ -203,7 +203,7 @@ def test_a_closed_surface_is_filled_and_rides_on_the_result(tmp_path, monkeypatc
         ("f", *f) for f in ball.surface + 1
     )
     (tmp_path / "ball.obj").write_text(text)
-    mesh = load_mesh("ball.obj", 0.5, resolution=4)
+    mesh = load_mesh("ball.obj", 0.5, cells=4)
     assert mesh.volume == pytest.approx(ball.volume / 8, rel=0.02)
     assert len(mesh.surface) < len(mesh.skin.triangles) == len(ball.surface)
     np.testing.assert_allclose(np.linalg.norm(mesh.skin.follow(3 * mesh.vertices), axis=1), 1.5)
@@ -227,9 +227,9 @@ def test_shells_may_overlap_be_hollow_or_be_inside_out():
 
 
 @pytest.mark.slow
-def test_resolution_sets_the_size_of_tets_and_filling_repeats(tmp_path):
+def test_cells_set_the_size_of_tets_and_filling_repeats(tmp_path):
     path = write(tmp_path, "cube.obj")
-    coarse, fine, again = (load_mesh(path, resolution=resolution) for resolution in (5, 10, 10))
+    coarse, fine, again = (load_mesh(path, cells=cells) for cells in (5, 10, 10))
     assert 4 < len(fine.tets) / len(coarse.tets) < 12
     np.testing.assert_array_equal(fine.vertices, again.vertices)
 

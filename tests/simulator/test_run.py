@@ -7,8 +7,9 @@ from synthetic_runs import DT, frame, layout, record
 
 from hydrostat.simulator import progress as progress_module
 from hydrostat.simulator.progress import progress
+from hydrostat.simulator.recorder import Recorder
 from hydrostat.simulator.run import RunError
-from hydrostat.simulator.storage import Recorder, load_run
+from hydrostat.simulator.storage import load_run
 
 
 @pytest.fixture(params=["memory", "disk"])

@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 from synthetic_runs import frame, layout, record
 
 from hydrostat.simulator import storage
+from hydrostat.simulator.recorder import Recorder
 from hydrostat.simulator.run import RunError
-from hydrostat.simulator.storage import Recorder, load_run
+from hydrostat.simulator.storage import load_run
 
 
 def assert_unbroken(run, frames=None):
