@@ -10,7 +10,7 @@ STAMP := $(VENV)/installed-$(firstword $(shell echo $(SOURCES) | cksum))
 INSTALL := $(BIN)/python -m pip install --quiet --constraint $(CONSTRAINTS) \
 	--config-settings editable_mode=strict --editable
 
-.PHONY: demo test test-notebooks test-slow lint format benchmark clean
+.PHONY: demo test test-notebooks test-slow lint format benchmark docs gallery clean
 .PRECIOUS: $(STAMP)-%
 
 demo: $(STAMP)-core
@@ -39,6 +39,16 @@ format: $(STAMP)-dev
 
 benchmark: $(STAMP)-peers
 	$(BIN)/python benchmarks/run.py
+
+docs: $(STAMP)-dev
+	$(BIN)/zensical build --clean --strict
+
+gallery: $(STAMP)-core
+	for scene in $(basename $(notdir $(wildcard docs/gallery/*.gif))); do \
+		$(BIN)/hydrostat run $$scene --out out/gallery/$$scene --overwrite && \
+		$(BIN)/hydrostat export out/gallery/$$scene docs/gallery/$$scene.gif --size 400 240 \
+			--overwrite || exit 1; \
+	done
 
 clean:
 	rm -rf $(VENV) build *.egg-info

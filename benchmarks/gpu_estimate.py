@@ -18,7 +18,10 @@ def main() -> None:
     assembly = (
         jax.jit(hs.measures.force_and_stiffness).lower(world, first).compile().cost_analysis()
     )
-    groups, width = world.model.sparsity.groups.shape
+    # Numbered along its length, its vertices fall into blocks that touch only their neighbours.
+    mesh = bodies[0].mesh
+    width = np.ptp(np.argsort(np.lexsort(mesh.vertices.T[::-1]))[mesh.edges], axis=1).max()
+    groups = -(-len(mesh.vertices) // width)
     # For each block: two products, a Cholesky factor and its inverse; and about ten passes.
     operations = assembly["flops"] + groups * (4 + 1 / 3 + 1) * (3 * width) ** 3
     traffic = assembly["bytes accessed"] + groups * 10 * 2 * 8 * (3 * width) ** 2

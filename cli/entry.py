@@ -15,6 +15,11 @@ EXPLAINED = (ValueError, TypeError, RuntimeError, OSError, ImportError)
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the `hydrostat` command, by default on the process's arguments."""
+    _launch(application(), arguments)
+
+
+def application() -> Any:
+    """The cyclopts application that holds every command."""
     from .batches import batch
     from .commands import export, list_scenes, run, view
     from .doctor import doctor
@@ -23,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     app = _app("hydrostat", help="Make soft bodies move.")
     for order, command in enumerate([list_scenes, run, mesh, drop, view, export, batch, doctor]):
         app.command(command, name=command.__name__.removesuffix("_scenes"), sort_key=order)
-    _launch(app, arguments)
+    return app
 
 
 def run_script(build: Callable[..., Any], arguments: Sequence[str] | None = None) -> None:

@@ -33,7 +33,12 @@ class Controller:
         self._markers = Program.of(lambda state: _markers(self.goal, state), state)
 
     def start(self, state: State, plan: Any = None) -> tuple[Objective, Point]:
-        """The objective from `state`, and its value at a plan: the last activations, by default."""
+        """The frame's `objective`, and its `point` at a plan: by default, the last activations.
+
+        A point has a `plan`, (horizon, M), and its `loss`. `objective.gradient(point)` and
+        `objective.gradient_and_hessian(point)` differentiate it, and an optimiser's `descend`
+        improves on it.
+        """
         objective = Objective(self.world.model, state, self._loss)
         point = objective.evaluate(self._filled(state, plan))
         if point.status != Status.CONVERGED and plan is not None:
@@ -45,10 +50,9 @@ class Controller:
         return objective, point
 
     def advance(self, state: State, plan: Any = None) -> Advance:
-        """The next frame, with notes on how it was reached and a `plan` to start the next from."""
-        if self.world.model.settings.solver == "device" and (
-            newton := plain_newton(self.optimizer)
-        ):
+        """The next `.state`, and `.notes` on the search, with a "plan" for the next call."""
+        newton = plain_newton(self.optimizer)
+        if newton and self.world.model.settings.solver == "device":
             return self._advance_on_device(state, self._filled(state, plan), newton)
         objective, point = self._start_while_compiling(state, plan)
         iterates = [point, *self.optimizer.descend(objective, point)]

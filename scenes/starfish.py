@@ -5,7 +5,7 @@ import numpy as np
 
 import hydrostat as hs
 
-REACH, THICKNESS = 0.3, 0.05
+REACH = 0.3
 ANGLES = 2 * np.pi * np.arange(5) / 5
 ARMS = np.c_[np.cos(ANGLES), np.sin(ANGLES), np.zeros(5)]
 

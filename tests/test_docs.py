@@ -2,13 +2,14 @@ import re
 from pathlib import Path
 
 import pytest
+from outcomes import centres, flights, tilt
 
 ROOT = Path(__file__).parents[1]
 
 
 def run_examples(page):
     """The names that a page's Python blocks leave, when run one after another."""
-    names = {}
+    names = {"__name__": "example"}
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S):
         exec(block, names)
     return names
@@ -19,6 +20,14 @@ def test_the_readmes_arm_reaches_its_height(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert run_examples("README.md")["run"].tracking_error[-1, 0] < 2e-3
     assert (tmp_path / "out" / "arm.gif").exists()
+
+
+@pytest.mark.slow
+def test_the_first_character_hops_to_its_mark():
+    run = run_examples("docs/index.md")["build"]().run()
+    assert len(flights(run, bdf2=True)) == 1
+    assert centres(run)[-1, 0] - centres(run)[0, 0] == pytest.approx(0.12, abs=0.03)
+    assert tilt(run) < 10
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from promises.interface import INTERNAL
 
 import hydrostat as hs
 
@@ -45,6 +46,8 @@ def test_scripts_use_the_public_names_alone(folder):
     for path in (ROOT / folder).glob("*.py"):
         for name in imports(path):
             assert name[0] != "hydrostat" or name[1:2] in ((), ("scenes",)), (path, name)
+        used = {getattr(node, "attr", "") for node in ast.walk(ast.parse(path.read_bytes()))}
+        assert not used & INTERNAL, path
 
 
 def test_every_public_name_exists():
