@@ -39,7 +39,7 @@ def about_to_land(world: World, level: float, body: Any = 0) -> Event:
     A goal for the air would use the ground in that frame, and land with stiff legs.
     """
     touches, centre = touch_down(world, body), Probe(world, body)
-    level, dt = number(level, "level"), float(world.dt)
+    level, dt = number(level, "level") + float(world.model.reach), float(world.dt)
 
     def about_to_land(before: State, after: State) -> bool:
         heights = np.asarray(after.positions + dt * after.velocities)[centre.vertices, 2]

@@ -103,7 +103,7 @@ class _Plan:
             + 10 * goals.pose(world, body=body, part=self._foot, settle=0.03)
             + 0.3 * goals.pose(world, settle=0.1, body=body)
             + 30 * goals.effort()
-            + 3 * goals.rate_limit()
+            + 30 * goals.rate_limit()
         )
 
     def _measure(self, state: State) -> _Flight:

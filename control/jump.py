@@ -4,6 +4,8 @@ Each phase plans from the state that it starts in, so errors do not add up. All 
 and differ only in their numbers, so they share one compiled program.
 """
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,7 +65,7 @@ def jump(
         flight = flip(world, plan.to[2], body=body, foot=foot)
         flight.insert(0, Phase(flight[0].goal, lifted, within=0.25, name="leave"))
     return [
-        Phase(aim=plan.crouch, until=2 * plan.push, name="crouch"),
+        Phase(aim=plan.crouch, until=plan.crouching, name="crouch"),
         Phase(aim=plan.push_off, until=plan.push, name="push"),
         *flight,
         Phase(aim=plan.land, until=plan.push, name="land"),
@@ -87,9 +89,9 @@ class _Course(NamedTuple):
     """Without it, the centre can only be steered up and down."""
     tumbling: bool = False
     """`tilting` is that of the rest shape, and only its angular momentum counts."""
-    planted: float | None = None
-    """A height just under the foot, to press it towards. Only that leads back a trial in which it
-    has lost touch, since no muscle then moves the centre."""
+    pushing: bool = False
+    """The foot's reach counts too. No muscle moves the centre of a body that has lost touch, so
+    nothing else would lead such a trial back to the ground."""
 
 
 class _Plan:
@@ -128,15 +130,21 @@ class _Plan:
         if push is None:  # The centre then travels a third of its height.
             push = 2 / 3 * self._above[2] / (2 * self._g * self._height) ** 0.5
         self.push = dt * max(2, round(float(positive(push, "push")) / dt))
+        # Leaning goes at a pendulum's pace.
+        leaning = 2 * (self._above[2] / self._g) ** 0.5 * (somersault is None)
+        self.crouching = dt * round(max(2 * self.push, leaning) / dt)
 
     def crouch(self, start: State) -> Goal:
         now = self._measure(start)
         launch, spin, _ = self._launch(now)
-        low = now.standing - launch[2] * self.push / 4 * UP
-        wound, seconds = now.foot_heading - spin * self.push / 4, 2 * self.push
+        # It leans most of the way towards the line of the push, to have no need to shear.
+        slope = 0.7 * launch * LEVEL / (launch[2] + self._g * self.push) * (not self._axis.any())
+        sunk = launch[2] * self.push / 4
+        low = now.standing + (self._above[2] - sunk) * slope - sunk * UP
+        wound, seconds = now.foot_heading - spin * self.push / 4, self.crouching
         path = Glide(now.centre, now.velocity, low, 0, seconds)
-        turning = Glide(now.heading, now.spin, wound, 0, seconds)
-        return self._goal(self._standing(now, path, turning))
+        course = self._standing(now, path, Glide(now.heading, now.spin, wound, 0, seconds))
+        return self._goal(course._replace(tilting=course.tilting._replace(end=np.cross(UP, slope))))
 
     def push_off(self, start: State) -> Goal:
         now, seconds = self._measure(start), self.push
@@ -145,10 +153,12 @@ class _Plan:
         launch, tumble = early * launch, early * tumble
         path = Glide(now.centre, 0, now.centre + launch * seconds / 2, launch, seconds)
         turning = Glide(now.heading, 0, now.heading + spin * seconds / 2, spin, seconds)
-        course = self._standing(now, path, turning)
-        if tumble.any():
-            tilting = Glide(0, 0, tumble * seconds / 2, tumble, seconds)
-            course = course._replace(tilting=tilting, tumbling=True)
+        course = self._standing(now, path, turning)._replace(
+            tilting=Glide(now.tilt, 0, now.tilt + tumble * seconds / 2, tumble, seconds),
+            reach=Glide(now.foot - path.start, 0, now.foot - path.end, -launch, seconds),
+            tumbling=bool(self._axis.any()),
+            pushing=True,
+        )
         return self._goal(course)
 
     def leave(self, start: State) -> Goal:
@@ -171,7 +181,7 @@ class _Plan:
         course = _Course(
             Glide(now.centre, leaving, arrival, landing, seconds),
             Glide(now.heading, now.spin, now.heading + now.spin * seconds, now.spin, seconds),
-            Glide.still(now.tilt),
+            Glide(now.tilt, now.tumble, now.tilt + now.tumble * seconds, now.tumble, seconds),
             Glide(now.foot_heading, now.spin, facing, 0, seconds),
             reach=Glide(now.foot - now.centre, lagging, reach - self._above[2] * UP, 0, seconds),
         )
@@ -183,8 +193,7 @@ class _Plan:
         room = now.centre[2] - min(now.foot[2], self.to[2]) - 0.8 * self._above[2]
         fall = max(-now.velocity[2], 1e-9)
         seconds = np.clip(2 * room / fall, 2 * float(self._world.dt), self.push)
-        course = self._resting(now, now.centre + now.velocity * seconds / 2, seconds)
-        return self._goal(course._replace(planted=None))
+        return self._goal(self._resting(now, now.centre + now.velocity * seconds / 2, seconds))
 
     def stand(self, start: State, seconds: float) -> Goal:
         now = self._measure(start)
@@ -194,7 +203,8 @@ class _Plan:
         """Steered loosely: against an impact, a firm goal only drives muscles to their bounds."""
         path = Glide(now.centre, now.velocity, place, 0, seconds)
         turning = Glide(now.heading, now.spin, now.foot_heading, 0, seconds)
-        course = self._standing(now, path, turning)._replace(steering=0.1, grip=not self._slide)
+        course = self._standing(now, path, turning)
+        course = course._replace(steering=0.1, grip=not self._slide)
         if self._axis.any():
             course = course._replace(
                 tilting=course.tilting._replace(start_rate=now.tumble),
@@ -209,10 +219,10 @@ class _Plan:
         rise = (2 * g * climb) ** 0.5
         fall = climb + rise * push / 4 - way[2]
         flight = rise / g + (2 * fall / g) ** 0.5
-        speed = way * LEVEL / (flight + push)
+        speed = (way + now.standing - now.centre) * LEVEL / (flight + push)
         turn = near(self._facing * UP, now.foot_heading) - now.foot_heading
         turning = flight + push / 2
-        tumble = 2 * np.pi * _TUCKED * self._axis / turning
+        tumble = (2 * np.pi * _TUCKED * self._axis - now.tilt) / turning
         return speed + (rise + g * self._lag) * UP, turn / turning, tumble
 
     def _measure(self, state: State) -> Stance:
@@ -220,9 +230,13 @@ class _Plan:
 
     def _standing(self, now: Stance, path: Glide, turning: Glide) -> _Course:
         righting = Glide(now.tilt, 0, 0, 0, max(turning.seconds, 0.2))
-        grip = np.linalg.norm(now.foot_velocity[:2]) < 0.1 * (self._g * self._above[2]) ** 0.5
-        course = _Course(path, turning, righting, Glide.still(now.foot_heading))
-        return course._replace(grip=bool(grip), planted=now.foot[2] - 0.01 * self._foot.size)
+        return _Course(
+            path, turning, righting, Glide.still(now.foot_heading), grip=self._grips(now)
+        )
+
+    def _grips(self, now: Stance) -> bool:
+        speed = np.linalg.norm(now.foot_velocity[:2])
+        return bool(speed < 0.1 * (self._g * self._above[2]) ** 0.5)
 
     def _goal(self, course: _Course) -> Goal:
         world, body = self._world, self._body
@@ -235,13 +249,15 @@ class _Plan:
             turned = rotation_matrix(course.turning(time))
             return turned @ self._inertia @ turned.T @ spin(time)
 
-        def foot_turn(time: Array) -> Array:
-            tilt, heading = course.foot_tilting(time), course.foot_turning(time)
-            return rotation_matrix(tilt) @ rotation_matrix(heading)
+        def attitude(tilting: Glide, turning: Glide) -> Callable[[Array], Array]:
+            return lambda time: rotation_matrix(tilting(time)) @ rotation_matrix(turning(time))
+
+        turn = attitude(course.tilting, course.turning)
+        foot_turn = attitude(course.foot_tilting, course.foot_turning)
 
         height = goals.position(world, course.path, axes="z", settle=0.1, body=body).loss
         poised = 5 * goals.angular_velocity(world, spin, body=body)
-        poised += goals.orientation(world, course.turning, settle=0.1, body=body)
+        poised += goals.orientation(world, turn, settle=0.1, body=body)
         steered = (
             20 * grip * goals.position(world, course.path, settle=0.1, body=body)
             + 20 * (1 - grip) * Goal(height)
@@ -249,16 +265,19 @@ class _Plan:
             + 2 * tumbling * goals.angular_momentum(world, momentum, body=body)
         )
         foot: Any = {"body": body, "part": self._part, "settle": 0.03}
-        reaching = 2 * goals.relative_position(world, course.reach, to=self._centre, **foot)
-        planted = goals.position(world, course.planted or 0.0, axes="z", **foot).loss
+        foot_from_centre = functools.partial(
+            goals.relative_position, world, course.reach, to=self._centre, **foot
+        )
+        # Reaching sideways with a level foot bends a body into an S, which costs it dear.
+        reaching = 0.3 * course.flying * foot_from_centre()
+        reaching += (2 * course.flying + 10 * course.pushing) * foot_from_centre(axes="z")
         shape = self._pose if course.flying else None
         return (
             course.steering * steered
-            + course.flying * reaching
-            + 5 * (course.planted is not None) * Goal(planted)
-            + 10 * goals.orientation(world, foot_turn, **foot)
+            + reaching
+            + (10 - 7 * course.flying) * goals.orientation(world, foot_turn, **foot)
             + 10 * goals.pose(world, **foot)
             + (0.1 + course.flying) * goals.pose(world, shape, settle=0.05, body=body)
             + 10 * goals.effort()
-            + 3 * goals.rate_limit()
+            + 10 * goals.rate_limit()
         )

@@ -41,7 +41,7 @@ def build(
     body = queen(hs.Scene.tets(resolution, default=1500, paper=8400), stiffness)
     world = hs.World([body], [hs.Plane(friction=friction, name="board")])
     hops = [phase for mark in marks() for phase in hs.jump(world, mark, height, push=0.1, rest=0.2)]
-    return hs.Scene(world, hops, frames=116)
+    return hs.Scene(world, hops, frames=124)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ def lamp(tets: int, stiffness: float, height: float = 0.001) -> hs.Body:
     """Four muscles run up its stem, and four wind round it in each direction."""
     mesh = hs.shapes.revolve(PROFILE).mesh(tets).on_ground(height)
     stem = hs.shapes.cylinder(0.095, 0.48, (1, 6)).translated((0, 0, height + 0.08))
-    muscle = {"count": 4, "radius": 0.07, "strength": 1.1e6, "span": (0, 1), "offset": 0.8}
+    muscle = {"count": 4, "radius": 0.07, "strength": 8e5, "span": (0, 1), "offset": 0.8}
     fibers = [
         *hs.layouts.longitudinal(stem, segments=5, **muscle),
         *hs.layouts.helical(stem, segments=6, turns=0.75, phase=np.pi / 8, **muscle),
@@ -53,7 +53,7 @@ def build(friction: float = 0.9, stiffness: float = 1.0, resolution: str = "defa
         *jump((3.5, 0, 0), height=0.5, somersault="y", rest=0.5),
         *jump((3.5, 0, 0), height=0.25, facing=np.pi / 2),
     ]
-    return hs.Scene(world, phases, frames=240, optimizer=hs.optimizers.Newton(8, 0.05))
+    return hs.Scene(world, phases, frames=260, optimizer=hs.optimizers.Newton(8, 0.05))
 
 
 if __name__ == "__main__":

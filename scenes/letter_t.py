@@ -35,7 +35,7 @@ def build(
 ) -> hs.Scene:
     body = letter(hs.Scene.tets(resolution, default=1200, paper=1200), stiffness)
     world = hs.World([body], [hs.Plane(friction=friction, name="ground")])
-    return hs.Scene(world, hs.jump(world, (0, 0), height, facing=turn, rest=0.6), frames=56)
+    return hs.Scene(world, hs.jump(world, (0, 0), height, facing=turn, rest=0.6), frames=62)
 
 
 if __name__ == "__main__":

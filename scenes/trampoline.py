@@ -8,7 +8,7 @@ from hydrostat.scenes.lamp import lamp
 
 RADIUS, LEVEL, DROP, G = 0.9, 0.7, 0.3, 9.81
 APEXES = (1.6, 1.8, 2.0)  # Of the lamp's centre.
-BACKWARDS = np.array([0, -5.7, 0])  # The flip's spin, in radians a second.
+BACKWARDS = np.array([0, -5.4, 0])  # The flip's spin, in radians a second.
 
 
 def trampoline(friction: float, stiffness: float) -> tuple[hs.Body, hs.Obstacle]:
@@ -47,7 +47,9 @@ def build(friction: float = 0.9, stiffness: float = 1.0, resolution: str = "defa
         return jnp.sum((centre.position(after) + 0.9 * centre.velocity(after))[:2] ** 2)
 
     def leaves(before: hs.State, after: hs.State) -> bool:
-        return hs.events.lift_off(world)(before, after) and centre.velocity(after)[2] > 0
+        """It is rising, and the trampoline no longer bears its weight."""
+        push = hs.measures.contact_force(world, after)[2]
+        return bool(centre.velocity(after)[2] > 0 and push < G * centre.mass)
 
     def bounce(apex: float, weight: float, momentum: object, upright: float = 1.0) -> hs.Goal:
         steady = 2 * hs.goals.angular_momentum(world, momentum) + 100 * hs.Goal(drift)
@@ -67,7 +69,7 @@ def build(friction: float = 0.9, stiffness: float = 1.0, resolution: str = "defa
     spinning = hs.Keyframes({0.025: (0, 0, 0), 0.175: moment * BACKWARDS})
     phases += [
         hs.Phase(bounce(APEXES[-1], 3e3, spinning, upright=0), leaves, within=1, name="spin"),
-        *hs.flip(world, LEVEL - 0.1),
+        *hs.flip(world, LEVEL),
         hs.Phase(aim=land, name="land"),
     ]
     return hs.Scene(world, phases, frames=212)

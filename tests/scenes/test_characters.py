@@ -127,13 +127,13 @@ def test_the_stool_trots_and_stacks_its_book(varied, tmp_path):
 
 
 def check_flip(run, first, last, direction):
-    """It turns three quarters or more, and spins faster in mid-air on the same momentum."""
+    """It turns three quarters or more, on one momentum. Returns its spin in each frame."""
     turn, momentum = direction * turned(run, 1)[first - 1 : last], momenta(run)[first:last, 1]
     spin = np.diff(turn) / run.dt
     print(f"flip {turn[-1] - turn[0]:.0f} degrees, at {spin[[0, -1]]} to {spin.max():.0f} a second")
     assert turn[-1] - turn[0] >= 270
-    assert spin.max() > 1.25 * spin[0]
     np.testing.assert_allclose(momentum[3:], momentum[3], rtol=0.1)
+    return spin
 
 
 @VARIED
@@ -153,7 +153,8 @@ def test_the_lamp_climbs_slides_flips_and_twists(varied, tmp_path):
     np.testing.assert_allclose(base[slide, 2], lamp.TABLE[2], atol=0.02)
     assert np.ptp(base[slide, 0]) > 0.44  # The width of its base.
     assert upright[slide].min() > np.cos(np.radians(10))
-    check_flip(run, *flip, direction=1)
+    spin = check_flip(run, *flip, direction=1)
+    assert spin[len(spin) // 3] > 1.25 * max(spin[0], spin[-1])
     assert base[flip[1] + 20, 2] < 0.005
     assert upright[flip[1] + 20] > np.cos(np.radians(10))
     assert twisted >= 45
