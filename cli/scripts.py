@@ -38,9 +38,9 @@ def find_scene(scene: str) -> tuple[str, Build]:
         raise FileNotFoundError(f"There is no script {path}. Check its name and folder.")
     else:
         module = _execute(path, path.read_bytes())
-    if not callable(build := getattr(module, "build", None)):
+    if not callable(getattr(module, "build", None)):
         raise ValueError(f"{scene} has no function build. Define one that returns an hs.Scene.")
-    return path.stem, build
+    return path.stem, module.build
 
 
 @dataclass(frozen=True)

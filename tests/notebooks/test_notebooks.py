@@ -16,7 +16,7 @@ SHORT = {
     ),
     "2-your-own-mesh": ("FRAMES = 40", "assert travel > 0.02 > 4 * run.tracking_error.mean()"),
     "3-designing-a-jump": (
-        "FRAMES = 32",
+        "FRAMES = 38",
         "assert (support == 0).sum() >= 6 and centre[-1, 0] - centre[0, 0] > 0.05",
     ),
     "4-why-newton": (
