@@ -18,8 +18,8 @@ from .probes import Probe, sole
 _QUICKLY = 0.05
 # It lands stretched, to have room to brake in: by this much in its inertia, and half in its length.
 _STRETCH = 0.25
-# The radians short of upright that it lands at, for the ground to stop its spin.
-_LEAN = 0.15
+# Its inertia changes by at most this share in a frame.
+_MOST_CHANGE = 0.12
 
 
 def flip(
@@ -69,8 +69,7 @@ class _Plan:
         self._g, self._inertia = downward_gravity(world), np.asarray(self._centre.inertia(first))
         standing = float(Probe(world, body, foot).position(first)[2])
         self.level = standing if level is None else float(number(level, "A flip's level"))
-        above = float(self._centre.position(first)[2]) - standing
-        self._landing = self.level + above * (1 + _STRETCH / 2)
+        self._above = (float(self._centre.position(first)[2]) - standing) * (1 + _STRETCH / 2)
 
     def tucked(self, now: _Flight) -> Array:
         return self._tuck * now.resting
@@ -86,7 +85,7 @@ class _Plan:
         """Whether it would finish the turn, if it now began to stretch."""
         now = self._measure(state)
         spin, slower = now.momentum / now.inertia, now.momentum / now.resting / (1 + _STRETCH)
-        return bool(slower * now.seconds + (spin - slower) * 1.5 * _QUICKLY >= now.turn)
+        return bool(slower * now.seconds + (spin - slower) * 2 * _QUICKLY >= now.turn)
 
     def reshaping(self, inertia: Callable[[_Flight], Array]) -> Goal:
         """The inertia that it should have is worked out anew in each frame."""
@@ -94,9 +93,9 @@ class _Plan:
 
         def miss(before: State, after: State, activations: Array) -> Array:
             now, seconds = self._measure(before), after.time - before.time
-            wanted = now.inertia + (inertia(now) - now.inertia) * seconds / (seconds + _QUICKLY)
-            moment = now.axis @ self._centre.inertia(after) @ now.axis
-            return ((moment - wanted) / (0.01 * now.resting)) ** 2
+            wanted = (inertia(now) - now.inertia) / now.resting * seconds / (seconds + _QUICKLY)
+            change = (now.axis @ self._centre.inertia(after) @ now.axis - now.inertia) / now.resting
+            return ((change - jnp.clip(wanted, -_MOST_CHANGE, _MOST_CHANGE)) / 0.01) ** 2
 
         return (
             Goal(miss)
@@ -113,7 +112,11 @@ class _Plan:
         size, turned = jnp.linalg.norm(momentum), centre.rotation(state)
         axis = momentum / size
         angle = jnp.arctan2(turned[0, 2] * axis[1] - turned[1, 2] * axis[0], turned[2, 2])
-        rise, drop = centre.velocity(state)[2], centre.position(state)[2] - self._landing
+        (x, y, rise), height = centre.velocity(state), centre.position(state)[2] - self.level
+        fall = jnp.sqrt(jnp.maximum(rise**2 + 2 * g * (height - self._above), 1e-9))
+        # It lands short of upright, so that the ground's push stops both its spin and its travel.
+        onwards = size / (centre.mass * self._above) + x * axis[1] - y * axis[0]
+        lean = jnp.clip(0.7 * onwards / fall, -0.4, 0.4)
         # On the way up it has hardly begun, whichever way it leans; on the way down, nearly ended.
         margin = jnp.where(rise > 0, 1.0, -1.0)
         return _Flight(
@@ -121,8 +124,8 @@ class _Plan:
             momentum=size,
             inertia=axis @ centre.inertia(state) @ axis,
             resting=axis @ turned @ self._inertia @ turned.T @ axis,
-            seconds=(rise + jnp.sqrt(jnp.maximum(rise**2 + 2 * g * drop, 1e-9))) / g,
-            turn=(-angle - margin) % (2 * np.pi) + margin - _LEAN,
+            seconds=(rise + fall) / g,
+            turn=(-angle - margin) % (2 * np.pi) + margin - lean,
         )
 
 
