@@ -30,6 +30,8 @@ def find_scene(scene: str) -> tuple[str, Build]:
     path, known = Path(scene), scene_descriptions()
     if scene in known:
         module = importlib.import_module(f"..scenes.{scene}", __package__)
+    elif path.suffix.lower() != ".py" and Path(f"{scene}.py").is_file():
+        raise ValueError(f"There is no scene {scene!r}. For your script, write {scene}.py.")
     elif path.suffix.lower() != ".py":
         raise ValueError(
             f"There is no scene {scene!r}. Give a .py file of yours, or one of: {', '.join(known)}."

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from ..derivatives.traces import traced_text
+from ..geometry.arguments import check_keywords
 from ..materials.numbers import count
 from ..simulator import Run, State, World
 from ..simulator.recording import Advance, Options, record
@@ -32,6 +33,7 @@ def animate(
     `hydrostat.optimizers` with settings of your own. A `horizon` of k minimises the goal's mean
     over the next k frames, and takes the first. `out` and the rest are as for `simulate`.
     """
+    check_keywords(options, Options, "A run")
     director = _Director(world, as_phases(goal), resolve(optimizer), horizon)
     first = {"plan": np.zeros((horizon, world.num_activations))}
     first |= {"stats.step_iterations": 0, "stats.phase": 0}
@@ -41,7 +43,7 @@ def animate(
         director.advance,
         out,
         first_notes=first | director.markers(world.initial_state()),
-        target_names=tuple(name for name, _ in director.labels),
+        target_names=tuple(f"{name} ({k + 1})" if k else name for name, k in director.labels),
         identity=director.identity(),
         catch_up=director.catch_up,
         **options,

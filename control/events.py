@@ -7,7 +7,7 @@ import numpy as np
 from ..materials.numbers import number, positive
 from ..simulator import State, World
 from .phases import Event
-from .probes import Probe, Where
+from .probes import Probe, Where, probe_at
 
 __all__ = ["about_to_land", "apex", "at_rest", "lift_off", "touch_down"]
 
@@ -51,7 +51,7 @@ def about_to_land(world: World, level: float, body: Any = 0) -> Event:
 
 def apex(world: World, **where: Unpack[Where]) -> Event:
     """The centre of mass, or the point, no longer rises."""
-    at = Probe(world, **where)
+    at = probe_at(world, where)
 
     def apex(before: State, after: State) -> bool:
         return bool(at.velocity(after) @ world.gravity >= 0)
@@ -61,7 +61,7 @@ def apex(world: World, **where: Unpack[Where]) -> Event:
 
 def at_rest(world: World, speed: float = 0.02, **where: Unpack[Where]) -> Event:
     """For two frames, no vertex has moved faster than `speed`, in m/s."""
-    vertices, speed = Probe(world, **where).vertices, positive(speed, "speed")
+    vertices, speed = probe_at(world, where).vertices, positive(speed, "speed")
 
     def at_rest(before: State, after: State) -> bool:
         velocities = np.array([before.velocities, after.velocities])[:, vertices]

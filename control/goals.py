@@ -22,7 +22,7 @@ from ..materials.numbers import non_negative
 from ..simulator import State, World
 from ..simulator.model import STANDARD_GRAVITY
 from .goal import Goal, Marker
-from .probes import Probe, Where, sole
+from .probes import Probe, Where, probe_at, sole
 from .rotations import rotation_matrix
 from .targets import Path, coordinates, over_time, vector_over_time
 
@@ -61,7 +61,7 @@ def position(
     **where: Unpack[Where],
 ) -> Goal:
     """The centre of mass, or the point, is at the target. `name` labels it in the viewer."""
-    at, chosen = Probe(world, **where), coordinates(axes)
+    at, chosen = probe_at(world, where), coordinates(axes)
     wanted = vector_over_time(target, axes, "A position's target")
     goal = _level(lambda s: at.position(s)[chosen] - wanted(s.time), at.size, settle)
     return _marked(goal, at, name, chosen, lambda state: wanted(state.time))
@@ -79,7 +79,7 @@ def relative_position(
     """The place lies at the target's offset from the probe `to`, along the world's axes."""
     if not isinstance(to, Probe):
         raise TypeError(f"`to` must be a Probe, such as hs.Probe(world, part=...), not {to!r}.")
-    at, chosen = Probe(world, **where), coordinates(axes)
+    at, chosen = probe_at(world, where), coordinates(axes)
     wanted = vector_over_time(target, axes, "A relative position's target")
 
     def miss(state: State) -> Array:
@@ -90,14 +90,14 @@ def relative_position(
 
 def velocity(world: World, target: Any, *, axes: str = "xyz", **where: Unpack[Where]) -> Goal:
     """The centre of mass, or the point, moves at the target velocity."""
-    at, chosen = Probe(world, **where), coordinates(axes)
+    at, chosen = probe_at(world, where), coordinates(axes)
     wanted = vector_over_time(target, axes, "A velocity's target")
     return _level(lambda s: at.velocity(s)[chosen] - wanted(s.time), at.size / world.dt)
 
 
 def acceleration(world: World, target: Any, *, axes: str = "xyz", **where: Unpack[Where]) -> Goal:
     """Its velocity changes at the target rate. A target of gravity asks for free flight."""
-    at, chosen = Probe(world, **where), coordinates(axes)
+    at, chosen = probe_at(world, where), coordinates(axes)
     wanted = vector_over_time(target, axes, "An acceleration's target")
     return _rate(lambda state: at.velocity(state)[chosen], wanted, at.size / world.dt)
 
@@ -114,7 +114,7 @@ def orientation(
 
     `axes` are the body's own, so "z" keeps it upright and leaves its heading free.
     """
-    at, chosen = Probe(world, **where), coordinates(axes)
+    at, chosen = probe_at(world, where), coordinates(axes)
     wanted = over_time(target, "An orientation's target", (3,), (3, 3))
 
     def miss(state: State) -> Array:
@@ -129,7 +129,7 @@ def angular_velocity(
     world: World, target: Any, *, axes: str = "xyz", **where: Unpack[Where]
 ) -> Goal:
     """It spins at the target, in radians a second."""
-    at, chosen = Probe(world, **where), coordinates(axes)
+    at, chosen = probe_at(world, where), coordinates(axes)
     wanted = vector_over_time(target, axes, "An angular velocity's target")
     return _level(lambda s: at.angular_velocity(s)[chosen] - wanted(s.time), 1 / world.dt)
 
@@ -138,7 +138,7 @@ def angular_momentum(
     world: World, target: Any, *, axes: str = "xyz", **where: Unpack[Where]
 ) -> Goal:
     """Its angular momentum is the target, in kg m^2/s. Unlike spin, no tuck can change that."""
-    at, chosen = Probe(world, **where), coordinates(axes)
+    at, chosen = probe_at(world, where), coordinates(axes)
     wanted = vector_over_time(target, axes, "An angular momentum's target")
     moment = jnp.trace(at.inertia(world.initial_state())) / 3
     return _level(lambda s: at.angular_momentum(s)[chosen] - wanted(s.time), moment / world.dt)
@@ -148,7 +148,7 @@ def angular_momentum_rate(
     world: World, target: Any, *, axes: str = "xyz", **where: Unpack[Where]
 ) -> Goal:
     """Its angular momentum changes at the target rate: a torque, in N m."""
-    at, chosen = Probe(world, **where), coordinates(axes)
+    at, chosen = probe_at(world, where), coordinates(axes)
     wanted = vector_over_time(target, axes, "An angular momentum's target rate")
     moment = jnp.trace(at.inertia(world.initial_state())) / 3
     return _rate(lambda state: at.angular_momentum(state)[chosen], wanted, moment / world.dt)
@@ -158,27 +158,27 @@ def inertia(
     world: World, target: Any, *, axis: Any, settle: Any = 0.0, **where: Unpack[Where]
 ) -> Goal:
     """Its moment of inertia about an axis is the target, in kg m^2."""
-    moment, wanted = _moment(Probe(world, **where), axis), over_time(target, "An inertia", ())
+    moment, wanted = _moment(probe_at(world, where), axis), over_time(target, "An inertia", ())
     return _level(lambda s: moment(s) - wanted(s.time), moment(world.initial_state()), settle)
 
 
 def inertia_rate(world: World, target: Any, *, axis: Any, **where: Unpack[Where]) -> Goal:
     """Its moment of inertia about an axis changes at the target rate, in kg m^2/s."""
-    moment = _moment(Probe(world, **where), axis)
+    moment = _moment(probe_at(world, where), axis)
     wanted = over_time(target, "An inertia's target rate", ())
     return _rate(moment, wanted, moment(world.initial_state()))
 
 
 def elastic_energy(world: World, target: Any, *, settle: Any = 0.0, **where: Unpack[Where]) -> Goal:
     """It stores the target, in joules. The unit would lift it by its size."""
-    at, wanted = Probe(world, **where), over_time(target, "An energy's target", ())
+    at, wanted = probe_at(world, where), over_time(target, "An energy's target", ())
     unit = at.mass * STANDARD_GRAVITY * at.size
     return _level(lambda state: at.elastic_energy(state) - wanted(state.time), unit, settle)
 
 
 def elastic_energy_rate(world: World, target: Any, **where: Unpack[Where]) -> Goal:
     """It stores energy at the target rate, in watts. The unit would lift it by its size."""
-    at, wanted = Probe(world, **where), over_time(target, "An energy's target rate", ())
+    at, wanted = probe_at(world, where), over_time(target, "An energy's target rate", ())
     return _rate(at.elastic_energy, wanted, at.mass * STANDARD_GRAVITY * at.size)
 
 
@@ -186,13 +186,13 @@ def base_area_rate(
     world: World, target: Any, *, up: Any = (0, 0, 1), **where: Unpack[Where]
 ) -> Goal:
     """The area of its base, seen along `up`, changes at the target rate, in m^2/s."""
-    at, wanted = Probe(world, **where), over_time(target, "An area's target rate", ())
+    at, wanted = probe_at(world, where), over_time(target, "An area's target rate", ())
     return _rate(lambda s: at.base_area(s, up), wanted, at.base_area(world.initial_state(), up))
 
 
 def pose(world: World, target: Any = None, *, settle: Any = 0.0, **where: Unpack[Where]) -> Goal:
     """It has the shape of these positions (n, 3), however placed; by default, its rest shape."""
-    at = Probe(world, **where)
+    at = probe_at(world, where)
     wanted = over_time(at.rest if target is None else target, "A pose's target", at.rest.shape)
     return _level(lambda state: at.distortion(state, wanted(state.time)), at.size, settle)
 
@@ -223,7 +223,7 @@ def path(
     The miss is taken in the curve's Frenet frame, where `pace` weights its part along the tangent.
     `forward` is a direction in the rest pose that should point along the tangent too.
     """
-    at, chosen = Probe(world, **where), coordinates(axes)
+    at, chosen = probe_at(world, where), coordinates(axes)
     curve, pace = curve if callable(curve) else Path(curve), non_negative(pace, "pace")
     travelled = over_time(progress, "A path's progress", ())
     wanted = vector_over_time(lambda time: curve(travelled(time)), axes, "A path's curve")

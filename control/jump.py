@@ -44,7 +44,7 @@ def jump(
 
     Args:
         to: Where the foot should land: (x, y, z), or (x, y) at the level of its rest pose.
-        height: How far the centre of mass rises in flight, above the higher end.
+        height: How far the centre of mass rises after take-off, beyond any step up to `to`.
         facing: The heading to land in, in radians about z from the rest pose.
         somersault: A level axis, such as "y", to make one full turn about, by the right-hand rule.
         slide: It lands on slippery ground, and lets its foot slide on.

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..geometry.arguments import as_direction, as_vector
+from ..geometry.arguments import as_direction, as_vector, check_keywords
 from ..geometry.errors import place
 from ..materials.numbers import is_traced
 from ..simulator import State, World, measures
@@ -128,6 +128,12 @@ class Probe:
             raise ValueError(f"The vertices of {self.name!r} lie on a line, so it has no rotation.")
         arms = pose - (self._shares @ pose)[None]
         return nearest_rotation(state.positions.T @ (self._shares[:, None] * arms)), arms
+
+
+def probe_at(world: World, where: Where) -> Probe:
+    """For the `**where` of a goal or an event."""
+    check_keywords(where, Where, "This goal or event")
+    return Probe(world, **where)
 
 
 def sole(world: World, body: Any = 0) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Targets: constants, functions of the time, keyframes and paths."""
 
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
 import jax.numpy as jnp
@@ -100,6 +101,8 @@ def coordinates(axes: str) -> np.ndarray:
 def vector_over_time(target: Any, axes: str, name: str) -> Callable[[Array], Array]:
     """The target's coordinates along `axes`; it may give just those, or all three."""
     chosen = coordinates(axes)
+    if len(chosen) > 1 and isinstance(target, Real):
+        raise ValueError(f'{name} is one number, but axes={axes!r}. Choose its axis, as axes="z".')
     function = over_time(target, name, (3,), (len(chosen),), *[()] * (len(chosen) == 1))
 
     def along_axes(time: Array) -> Array:

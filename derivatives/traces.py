@@ -1,13 +1,28 @@
-"""A way to tell whether two JAX functions compute the same."""
+"""Tracing a user's function: what it computes, or why it cannot be traced."""
 
+import contextlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 
 
+@contextlib.contextmanager
+def explained() -> Iterator[None]:
+    """JAX's own message for NumPy code names our functions, and no remedy that a newcomer knows."""
+    try:
+        yield
+    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
+        raise TypeError(
+            "A function of yours uses NumPy or plain Python on a value that JAX traces, such as "
+            "the time or a state. Use jax.numpy: jnp.sin, jnp.array, jnp.maximum for max, and "
+            "jnp.where for if."
+        ).with_traceback(error.__traceback__) from error
+
+
 def traced_text(function: Callable[..., Any], *arguments: Any) -> tuple[str, list[Any]]:
     """A function's trace, in a form that is the same in every process, and its constants."""
-    program = jax.make_jaxpr(lambda *given: function(*given))(*arguments)
+    with explained():
+        program = jax.make_jaxpr(lambda *given: function(*given))(*arguments)
     return re.sub(r"0x[0-9a-f]+| at \S+:\d+", "", str(program.jaxpr)), list(program.consts)

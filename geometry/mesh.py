@@ -62,6 +62,14 @@ class Mesh:
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError(f"A Mesh cannot be changed; build a new one with the {name} you want.")
 
+    def __or__(self, other: Any) -> NoReturn:
+        raise TypeError(
+            "Meshes cannot be combined. Combine solids (sphere, block, rod, extrude, revolve), and "
+            "then call .mesh()."
+        )
+
+    __and__ = __sub__ = __or__
+
     def __repr__(self) -> str:
         size = " x ".join(f"{length:.3g}" for length in self.extent)
         return f"Mesh({len(self.vertices)} vertices, {len(self.tets)} tets, {size} m)"
@@ -221,6 +229,13 @@ class Mesh:
     def _mapped(self, matrix: np.ndarray, offset: np.ndarray) -> "Mesh":
         vertices = self.vertices @ matrix.T + offset
         return Mesh(vertices, self.tets, self._parts, regions=self._regions, skin=self.skin)
+
+
+def as_mesh(value: Any, name: str) -> Mesh:
+    if not isinstance(value, Mesh):
+        remedy = " Call its .mesh() to fill it with tets." * (type(value).__name__ == "Solid")
+        raise TypeError(f"{name} must be a Mesh, not {type(value).__name__}.{remedy}")
+    return value
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +30,10 @@ class Solid:
     def mesh(self, tets: int = 2000) -> Mesh:
         """At least `tets` well-shaped tets, smaller in thin parts; sharp edges stay sharp."""
         return mesh_solid(self.distance, self.low, self.high, tets)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        remedy = " A Mesh has: call .mesh() first." * hasattr(Mesh, name)
+        raise AttributeError(f"A Solid has no {name!r}.{remedy}")
 
     def __or__(self, other: "Solid") -> "Solid":
         return union(self, other)

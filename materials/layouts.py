@@ -8,7 +8,7 @@ Every layout takes the fibers' `radius` and `strength`, and these options:
   hollow body, 0 is the inner wall.
 - `phase`: the angle of the first fiber in radians, turning right-handedly round the axis from
   the top (from +x, for an upright axis).
-- `part`: the name of one of the mesh's parts, such as a limb, to lay them in alone.
+- `part`: a part's name, a mask or indices of vertices, such as a limb's, to lay them in alone.
 """
 
 from typing import Any, TypedDict, Unpack
@@ -17,9 +17,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..geometry import Mesh
-from ..geometry.arguments import as_count, as_direction
+from ..geometry.arguments import as_count, as_direction, check_keywords
 from ..geometry.errors import place
 from ..geometry.lines import inside_share, inside_stretches
+from ..geometry.mesh import as_mesh
 from ..geometry.topology import TRIANGLE_EDGES
 from .fibers import Fiber
 
@@ -33,7 +34,7 @@ class Placement(TypedDict, total=False):
     span: tuple[float, float]
     offset: float
     phase: float
-    part: str | None
+    part: str | ArrayLike | None
 
 
 def longitudinal(
@@ -66,7 +67,7 @@ def helical(
     They twist the body.
     """
     along = np.linspace(0, 1, as_count(segments, "segments") + 1)
-    paths = _paths(mesh, along, _spaced(count)[:, None] + turns * along, 1.0, **placement)
+    paths = _paths(mesh, along, _spaced(count)[:, None] + turns * along, 1.0, placement)
     return [Fiber(path, radius, strength) for path in paths]
 
 
@@ -81,7 +82,7 @@ def circular(
 ) -> list[Fiber]:
     """`count` closed rings, evenly spaced along the axis. They squeeze and lengthen the body."""
     around = _spaced(as_count(segments, "A ring's segments", least=3))
-    paths = _paths(mesh, _stations(count)[:, None], np.append(around, 0), 1.0, **placement)
+    paths = _paths(mesh, _stations(count)[:, None], np.append(around, 0), 1.0, placement)
     return [Fiber(path, radius, strength) for path in paths]
 
 
@@ -101,7 +102,7 @@ def radial(
     """
     along = _stations(as_count(sections, "sections"))[:, None, None]
     outward = np.linspace(0, 1, as_count(segments, "segments") + 1)
-    paths = _paths(mesh, along, _spaced(count)[:, None], outward, **placement)
+    paths = _paths(mesh, along, _spaced(count)[:, None], outward, placement)
     return [Fiber(path, radius, strength) for path in paths]
 
 
@@ -118,20 +119,21 @@ def _paths(
     along: np.ndarray,
     around: np.ndarray,
     outward: np.ndarray | float,
-    *,
-    axis: ArrayLike | None = None,
-    span: tuple[float, float] = (0.1, 0.9),
-    offset: float = 0.6,
-    phase: float = 0.0,
-    part: str | None = None,
+    placement: Placement,
 ) -> np.ndarray:
     """Polylines (fibers, points, 3) from shares of the span, of a turn and of the offset."""
+    check_keywords(placement, Placement, "A layout")
+    mesh, part = as_mesh(mesh, "A layout's mesh"), placement.get("part")
+    axis, phase = placement.get("axis"), placement.get("phase", 0.0)
+    span, offset = placement.get("span", (0.1, 0.9)), placement.get("offset", 0.6)
     if not (len(span) == 2 and 0 <= min(span) <= max(span) <= 1 and 0 <= offset <= 1):
         raise ValueError(
             f"span's two ends and offset must be from 0 to 1, not {span} and {offset}."
         )
     if not np.isfinite(phase + around).all():
         raise ValueError("phase and turns must be finite numbers.")
+    if not (part is None or isinstance(part, str)):
+        mesh, part = mesh.with_parts(chosen=part), "chosen"
     region = mesh if part is None else mesh.submesh(part)
     axis = as_direction("xyz"[region.extent.argmax()] if axis is None else axis, "axis")
     grids = np.broadcast_arrays(along, around, outward)

@@ -29,7 +29,9 @@ def number(
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be numeric, not {value!r}.") from None
     if shapes is not None and array.shape not in shapes:
-        wanted = " or ".join(f"of shape {s}" if s else "a single number" for s in shapes)
+        wanted = " or ".join(
+            f"of shape {s}" if s else "a single number" for s in dict.fromkeys(shapes)
+        )
         raise ValueError(f"{name} must be {wanted}, not of shape {array.shape}.")
     if isinstance(array, np.ndarray):
         if not np.isfinite(array).all():

@@ -1,5 +1,7 @@
 """The lamp bounces higher and higher on a trampoline, does a backflip, and damps its bounce."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 
@@ -51,7 +53,7 @@ def build(friction: float = 0.9, stiffness: float = 1.0, resolution: str = "defa
         push = hs.measures.contact_force(world, after)[2]
         return bool(centre.velocity(after)[2] > 0 and push < G * centre.mass)
 
-    def bounce(apex: float, weight: float, momentum: object, upright: float = 1.0) -> hs.Goal:
+    def bounce(apex: float, weight: float, momentum: Any, upright: float = 1.0) -> hs.Goal:
         steady = 2 * hs.goals.angular_momentum(world, momentum) + 100 * hs.Goal(drift)
         steady += upright * hs.goals.orientation(world, axes="z", settle=0.2)
         return weight * stores(apex) + steady + ease

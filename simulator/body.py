@@ -10,6 +10,7 @@ from ..geometry import Mesh
 from ..geometry.arguments import as_indices
 from ..geometry.errors import listing
 from ..geometry.measures import FLAT, per_tet, qualities
+from ..geometry.mesh import as_mesh
 from ..materials import Fiber, Material
 from ..materials.checks import check_at_rest
 from ..materials.composites import as_material
@@ -50,9 +51,7 @@ class Body:
         self_contact: bool = True,
         rest_shape: Any = None,
     ) -> None:
-        if not isinstance(mesh, Mesh):
-            raise TypeError(f"A body's mesh must be a Mesh, not {type(mesh).__name__}.")
-        per_vertex = mesh.vertices.shape
+        per_vertex = as_mesh(mesh, "A body's mesh").vertices.shape
         self.mesh, self.name, self.self_contact = mesh, name, bool(self_contact)
         self.material = _checked_material(material, len(mesh.tets))
         self.rest_shape = (
@@ -61,7 +60,10 @@ class Body:
         self.fibers = (fibers,) if isinstance(fibers, Fiber) else tuple(fibers)
         for fiber in self.fibers:
             if not isinstance(fiber, Fiber):
-                raise TypeError(f"fibers must be a flat list of Fiber, but holds {fiber!r}.")
+                raise TypeError(
+                    f"fibers must be a flat list of Fiber, but holds a {type(fiber).__name__}. "
+                    "Join the lists of several layouts with +."
+                )
         self.density = positive(density, "A body's density")
         self.velocity = number(velocity, "A body's velocity", shapes=((3,), per_vertex))
         self.friction = non_negative(friction, "A body's friction")

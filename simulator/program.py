@@ -14,6 +14,7 @@ import jax
 import numpy as np
 from jax.extend.core import Jaxpr, Literal
 
+from ..derivatives.traces import explained
 from ..materials.numbers import is_traced
 
 
@@ -31,7 +32,8 @@ class Program(eqx.Module):
     @classmethod
     def of(cls, function: Callable[..., Any], *arguments: Any) -> "Program":
         # The fresh closure keeps JAX from reusing an earlier trace of the function.
-        closed, shapes = jax.make_jaxpr(lambda *a: function(*a), return_shape=True)(*arguments)
+        with explained():
+            closed, shapes = jax.make_jaxpr(lambda *a: function(*a), return_shape=True)(*arguments)
         jaxpr = closed.jaxpr
         read = [v for equation in jaxpr.eqns for v in equation.invars] + list(jaxpr.outvars)
         found: list[Any] = [v for v in read if isinstance(v, Literal)]

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..derivatives.traces import traced_text
+from ..geometry.arguments import check_keywords
 from ..materials.numbers import count
 from . import frame, measures
 from .energies.tets import SYMMETRIC
@@ -60,6 +61,7 @@ def simulate(
     frames of the run `start` are kept as the first ones, and solving goes on from its last.
     The run ends early at the first state for which `until(state)` is true.
     """
+    check_keywords(options, Options, "A run")
     frames, model = count(frames, "frames", 0), world.model
     if callable(activations) or np.ndim(activations) < 2:
         given = activations if callable(activations) else lambda _: activations

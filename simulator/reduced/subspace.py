@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ...geometry.arguments import check_keywords
 from ...materials.numbers import count, is_traced, number
 from ..recording import Advance, Options, record
 from ..run import Run
@@ -102,6 +103,7 @@ class ReducedModel:
             )
             return Advance(after, None, {"stats.iterations": iterations})
 
+        check_keywords(options, Options, "A run")
         identity = self.basis.round(6) + 0.0, self.cubature.tets
         frames = count(frames, "frames", 0)
         return record(self.world, frames, one_frame, out, identity=identity, **options)

@@ -128,6 +128,7 @@ def test_a_stopped_run_says_what_is_kept(refused, stop, status, message):
         ("run bar.py --frames 0", "--frames must be 1 or more"),
         ("run bar.py --resume --overwrite", "not both"),
         ("run bar.py --out bar.py", "bar.py is a file"),
+        ("run bar", "write bar.py"),
         ("view nowhere", "no run at nowhere"),
         ("export . x.gif", "has no run.json"),
     ],
