@@ -29,14 +29,14 @@ def lamp(tets: int, stiffness: float, height: float = 0.001) -> hs.Body:
 
 
 def furniture(place: tuple[float, ...], width: float, friction: float, name: str) -> hs.Obstacle:
-    """A top on four legs."""
+    """A top on four legs. No two of its boxes quite touch, so the surface is a clean one."""
     start, end, top = place
     boxes = [
         hs.shapes.box((end - start, width, 0.04), 1).translated((start, -width / 2, top - 0.04))
     ]
     for x in start + 0.04, end - 0.08:
         for y in 0.04 - width / 2, width / 2 - 0.08:
-            boxes.append(hs.shapes.box((0.04, 0.04, top - 0.04), 1).translated((x, y, 0)))
+            boxes.append(hs.shapes.box((0.04, 0.04, top - 0.0401), 1).translated((x, y, 0)))
     triangles = np.vstack([box.surface + 8 * k for k, box in enumerate(boxes)])
     return hs.Obstacle(np.vstack([box.vertices for box in boxes]), triangles, friction, name=name)
 
