@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import hydrostat as hs
 from hydrostat.cli import main
-from hydrostat.cli.batches import _read_cases
+from hydrostat.cli.case_tables import read_cases
 from hydrostat.cli.scripts import Script, find_scene
 from hydrostat.control.cases import named_cases
 
@@ -130,7 +130,7 @@ def test_each_case_has_its_own_safe_folder(values, key):
 )
 def test_cases_load_as_spreadsheets_save_them(text, encoding, tmp_path):
     (tmp_path / "c.csv").write_bytes(text.encode(encoding))
-    assert _read_cases(tmp_path / "c.csv") == [["speed=0.5", "label=a b"], ["speed=2"]]
+    assert read_cases(tmp_path / "c.csv") == [["speed=0.5", "label=a b"], ["speed=2"]]
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def test_mistakes_are_named_and_change_nothing(editor):
         (lambda: editor.set(effort="high"), TypeError, "functools.partial"),
         (lambda: editor.solve(start=9), IndexError, "no frame 9"),
         (editor.undo, ValueError, "no earlier take"),
-        (lambda: hs.Editor(world), TypeError, "World, not an hs.Scene"),
+        (lambda: hs.Editor(world), TypeError, "World; it must return an hs.Scene"),
     ]:
         with pytest.raises(error, match=message):
             mistake()
