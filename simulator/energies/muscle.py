@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int
 
 from ...materials.material import Entries
 from ..linear.matrix import Vectors
-from .tets import SYMMETRIC, Tangents, Tensors, Tets, cauchy_green, contract, entries, stored
+from .tets import SYMMETRIC, Tangents, Tensors, Tets, cauchy_green, contract, entries, unfused
 
 
 def _monomials(degree: int) -> tuple[np.ndarray, np.ndarray]:
@@ -52,8 +52,8 @@ class Muscles(eqx.Module):
         """The derivative of the energy's gradient with respect to each activation."""
         along = jnp.einsum("ijm,uj->uim", tets.deformation(x), self.directions)
         along /= jnp.sqrt(contract(along, along, axis=1))[:, None]
-        along = stored(along.swapaxes(1, 2))[self.direction_of_segment[self.segments], self.tets]
-        local = self.pulls[:, :, None] * stored(along)[:, None]
+        along = unfused(along.swapaxes(1, 2))[self.direction_of_segment[self.segments], self.tets]
+        local = self.pulls[:, :, None] * unfused(along)[:, None]
         columns = jnp.zeros((len(self.strengths) * len(x), 3)).at[self.places].add(local)
         return self.strengths[:, None, None] * columns.reshape(-1, *x.shape)
 

@@ -21,7 +21,7 @@ from ...contact.surface import Surface, gather
 from ...contact.vectors import combine
 from ..linear.matrix import Matrix, PairBlocks, Vectors
 from .term import ContactTerm
-from .tets import stored
+from .tets import unfused
 
 
 class _PairTerm(ContactTerm):
@@ -105,7 +105,7 @@ class PairBarrier(_PairTerm):
                 return derivatives.directional(pairs.barrier_gradient, points, step)[1]
 
             basis = jnp.broadcast_to(jnp.eye(12).reshape(12, 4, 3, 1), (12, *points.shape))
-            blocks = jnp.moveaxis(stored(jax.vmap(along)(basis)).reshape(12, 12, -1), 2, 0)
+            blocks = jnp.moveaxis(unfused(jax.vmap(along)(basis)).reshape(12, 12, -1), 2, 0)
             if shift is not None:
                 blocks = lax.cond(shift > 0, _semidefinite, lambda blocks: blocks, blocks)
             return pairs.vertices, blocks

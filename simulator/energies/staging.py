@@ -15,7 +15,7 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
 from ... import derivatives
-from .tets import contract, stored
+from .tets import contract, unfused
 
 PerTet = Callable[[Any, Float[Array, "3 m"]], Array]
 """A function of some coefficients and of three numbers for each tet. No tet affects another."""
@@ -31,9 +31,9 @@ def staged(density: PerTet) -> PerTet:
         def along(step: Array) -> Array:
             return derivatives.directional(lambda x: first(coefficients, x), x, step)[1]
 
-        return stored(jax.vmap(along)(jnp.broadcast_to(jnp.eye(3)[:, :, None], (3, *x.shape))))
+        return unfused(jax.vmap(along)(jnp.broadcast_to(jnp.eye(3)[:, :, None], (3, *x.shape))))
 
-    return _with_partials(density, _with_partials(lambda *both: stored(first(*both)), second))
+    return _with_partials(density, _with_partials(lambda *both: unfused(first(*both)), second))
 
 
 def _with_partials(function: PerTet, partials: PerTet) -> PerTet:

@@ -42,8 +42,8 @@ class Tets(eqx.Module):
     def stiffness(self, tangent: Tangents, sparsity: Sparsity) -> Matrix:
         """The energy's Hessian, from its density's with respect to F."""
         left, right = self.gradients[_STARTS] * self.volumes[None, None], self.gradients[_ENDS]
-        half = contract(stored(tangent)[None], right[:, None, None, None], axis=4)
-        blocks = stored(contract(half, left[:, None, :, None], axis=2))
+        half = contract(unfused(tangent)[None], right[:, None, None, None], axis=4)
+        blocks = unfused(contract(half, left[:, None, :, None], axis=2))
         edges = (
             jnp.zeros((len(sparsity.edges), 3, 3)).at[self.edges].add(jnp.moveaxis(blocks, 3, 1))
         )
@@ -76,7 +76,7 @@ def contract(a: Array, b: Array, axis: int) -> Array:
     return x + y + z
 
 
-def stored(array: Array) -> Array:
+def unfused(array: Array) -> Array:
     """The same array, which XLA must write out before anything reads it.
 
     Fused with a transposition or a concatenation, a kernel is not vectorised and takes up to ten

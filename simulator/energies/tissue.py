@@ -12,7 +12,7 @@ from .damping import Damping
 from .elasticity import Elasticity
 from .muscle import Tension
 from .term import Term
-from .tets import Tangents, Tensors, Tets, entries, stored
+from .tets import Tangents, Tensors, Tets, entries, unfused
 
 
 class Tissue(Term):
@@ -70,4 +70,4 @@ def _tangent(parts: _Densities, F: Tensors) -> Tangents:
 
     basis = jnp.broadcast_to(jnp.eye(9).reshape(9, 3, 3, 1), (9, *F.shape))
     rows = [entry for row in jax.vmap(along)(basis) for entry in row]
-    return stored(jnp.stack(rows)).reshape(3, 3, *F.shape)
+    return unfused(jnp.stack(rows)).reshape(3, 3, *F.shape)
