@@ -4,13 +4,11 @@ It is a pure function of the matrix and the right-hand sides. Orders and recent 
 remembered by their content, so the compiled program holds no factor and needs no room for one.
 """
 
-import contextlib
 import functools
-import os
 import threading
 from collections import deque
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -23,7 +21,6 @@ from .supernodal import Panels
 
 _REMEMBERED_BYTES, _REMEMBERED_FACTORS = 2**28, 64
 _ALWAYS_BANDED = 6e7  # Operations below which no other order is worth looking for.
-_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class _Mesh:
@@ -108,7 +105,8 @@ def solve(matrix: list[np.ndarray], right: np.ndarray, *, exact: bool) -> np.nda
     solution = np.zeros(right.shape)
     if not matrix[1].any():
         return solution
-    with _lock, _one_blas_thread():
+    # BLAS's idle threads spin against XLA's, which costs more than they gain.
+    with _lock, _blas().limit(limits=1):
         mesh = _mesh(*(array.tobytes() for array in matrix[:3]))
         entries = _entries(mesh, *matrix[3:])
         if not exact:
@@ -200,10 +198,3 @@ def _recall(mesh: _Mesh, entries: _Entries) -> _Factor:
 @functools.cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
-
-
-def _one_blas_thread() -> Any:
-    """BLAS's idle threads spin against XLA's, which costs more than they gain."""
-    if any(setting in os.environ for setting in _THREAD_SETTINGS):
-        return contextlib.nullcontext()
-    return _blas().limit(limits=1)

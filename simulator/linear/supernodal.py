@@ -104,7 +104,7 @@ class _Factor:
             lapack.dtrtri(top, overwrite_c=True)
             if side.size:
                 blas.dtrmm(1.0, top, side, trans_a=True, overwrite_b=True)
-                update = side.T @ side
+                update = blas.dsyrk(1.0, side, trans=True).T
                 for target, rows, columns, first, source in plan.updates[index]:
                     panels[target][rows, columns] -= update[first:, source]
             own = slice(3 * int(plan.starts[index]), 3 * int(plan.starts[index + 1]))

@@ -3,6 +3,7 @@ import functools
 import jax
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import hydrostat as hs
 from hydrostat.simulator.linear import dense_blocks, ordering, solvers
@@ -176,6 +177,20 @@ def test_a_compact_body_in_contact_is_solved_by_panels(monkeypatch):
     residual.block_until_ready()
     assert used
     np.testing.assert_allclose(residual[sparsity.free], right[sparsity.free], atol=1e-11)
+
+
+def test_blas_keeps_to_one_thread_where_a_cluster_allows_more(monkeypatch):
+    threads, factor = set(), Band.factor
+
+    def watched(*given):
+        threads.update(p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas")
+        return factor(*given)
+
+    monkeypatch.setattr(Band, "factor", watched)
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    with threadpool_limits(2):
+        compiled("direct", False)(*system(BAR), loads(BAR)).block_until_ready()
+    assert threads == {1}
 
 
 def grouped(sparsity):
