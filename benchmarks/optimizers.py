@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import hydrostat as hs
-from hydrostat.scenes import basketball, caterpillar, letter_t
+from hydrostat.scenes import basketball, caterpillar, letter_t, puffer, starfish
 
 ITERATIONS = 40
 RIVALS = {
@@ -85,18 +85,23 @@ def during(name: str, scene: hs.Scene, run: hs.Run) -> list[int]:
 
 
 def main(picture: str = "optimizers.png") -> None:
-    figure = matplotlib.figure.Figure((12, 5.6), layout="constrained")
-    crawl, throw, push, fly = figure.subplots(2, 4, sharey="col").T
-    scene = caterpillar.build()
-    compare("Crawl", scene, scene.run(80, progress=False), [*range(40, 80, 8)], crawl)
+    figure = matplotlib.figure.Figure((16, 6), layout="constrained")
+    star, crawl, throw, push, roll, fly = figure.subplots(2, 6, sharey="col").T
+    for title, script, frames, axes in (
+        ("Starfish", starfish, range(8, 13), star),
+        ("Caterpillar", caterpillar, range(40, 80, 8), crawl),
+        ("Puffer", puffer, range(16, 26, 2), roll),
+    ):
+        scene = script.build()
+        compare(title, scene, scene.run(frames.stop, progress=False), [*frames], axes)
     run = (scene := basketball.build()).run(44, progress=False)
     compare("Throw", scene, run, during("throw", scene, run), throw)
     run = (scene := letter_t.build()).run(progress=False)
-    compare("Push off", scene, run, during("push", scene, run), push)
-    compare("Flight", scene, run, during("fly", scene, run), fly)
+    compare("T's push", scene, run, during("push", scene, run), push)
+    compare("T's flight", scene, run, during("fly", scene, run), fly)
     figure.supylabel("loss / Newton's default loss (median of five frames)", fontsize="medium")
-    crawl[0].legend()
-    figure.savefig(picture, dpi=80)
+    figure.legend(*crawl[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    figure.savefig(picture, dpi=75)
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def follow(name: str, scene: hs.Scene, throw: hs.Run) -> np.ndarray:
     path = np.array([ball.position(run.state(frame)) for frame in range(run.frames + 1)])
     x, y, z = (path[path[:, 2].argmax() :] - basketball.RING)[::-1].T
     miss = np.hypot(np.interp(0, z, x), np.interp(0, z, y)) if z.max() > 0 else np.inf
-    rim = run.records["pair_forces"][:, 1, scene.world.index("ring")].any()
+    rim = bool(run.records["pair_forces"][:, 1, scene.world.index("ring")].any())
     stats = {key: values[CROUCHED:RELEASED] for key, values in run.stats.items()}
     print(
         f"{name:42s}{stats['iterations'].sum():5d} iterations {stats['seconds'].sum():5.0f} s, "
@@ -64,7 +64,7 @@ def main(picture: str = "throw.png") -> None:
     axes.plot([x - radius, x + radius], [z, z], "ko:", label="the ring")
     axes.set(xlabel="x (m)", ylabel="z (m)", aspect="equal")
     figure.legend(loc="outside right center")
-    figure.savefig(picture, dpi=90)
+    figure.savefig(picture, dpi=90, bbox_inches="tight")
 
 
 if __name__ == "__main__":
