@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from jax import lax
 
+from ..simulator.linear import stacks
+
 Vector = Any
 Carry = TypeVar("Carry")
 
@@ -30,7 +32,7 @@ class Quadratic(NamedTuple):
     @classmethod
     def of(cls, gradient: Vector, hessian: Any, activations: Vector) -> "Quadratic":
         xp = gradient.__array_namespace__()
-        values, axes = xp.linalg.eigh(hessian)
+        values, axes = _dense(xp).eigh(hessian)
         floor = xp.maximum(1e-10 * abs(values).max(), 1e-6 * abs(gradient).max() + 1e-300)
         curvatures = xp.maximum(abs(values), floor)
         # Step lengths are judged without the activations that press on a bound.
@@ -81,7 +83,7 @@ def minimise_in_box(gradient: Vector, hessian: Any, lower: Vector, upper: Vector
         slope = gradient + hessian @ p
         free = ~((p <= lower) & (slope > 0) | (p >= upper) & (slope < 0))
         reduced = xp.where(free[:, None] & free[None], hessian, xp.eye(len(p)))
-        step = -xp.linalg.solve(reduced, slope * free)
+        step = -_dense(xp).solve(reduced, slope * free)
         trials = xp.clip(p[None] + _HALVINGS[:, None] * step[None], lower[None], upper[None])
         values = (trials * (gradient[None] + trials @ hessian / 2)).sum(axis=1)
         k = xp.argmax(values < value)
@@ -92,6 +94,10 @@ def minimise_in_box(gradient: Vector, hessian: Any, lower: Vector, upper: Vector
     start = xp.asarray(10 * len(gradient)), xp.zeros_like(gradient), xp.zeros(())
     loop = _while_loop if xp is np else lax.while_loop
     return loop(lambda carry: carry[0] > 0, improve, start)[1]
+
+
+def _dense(xp: Any) -> Any:
+    return np.linalg if xp is np else stacks
 
 
 def _while_loop(

@@ -19,6 +19,7 @@ from ...contact.distance import Points, is_edge_edge, separation
 from ...contact.pairs import Pairs, describe
 from ...contact.surface import Surface, gather
 from ...contact.vectors import combine
+from ..linear import stacks
 from ..linear.matrix import Matrix, PairBlocks, Vectors
 from .term import ContactTerm
 from .tets import unfused
@@ -195,5 +196,5 @@ class PairFriction(_PairTerm):
 
 
 def _semidefinite(blocks: Float[Array, "P 12 12"]) -> Float[Array, "P 12 12"]:
-    values, vectors = jnp.linalg.eigh(blocks)
+    values, vectors = stacks.eigh(blocks)
     return (vectors * jnp.maximum(values, 0.0)[:, None]) @ vectors.mT

@@ -12,6 +12,7 @@ from jax import lax
 from jaxtyping import Array
 
 from .matrix import Matrix, Sparsity, Vectors
+from .stacks import singly
 
 _MOST_NUMBERS = 2**22  # In the factor: 32 MB.
 # So few vertices are factored whole, with all their contacts: in one mesh, and in several.
@@ -44,9 +45,7 @@ def factor(sparsity: Sparsity, matrix: Matrix) -> tuple[Callable[[Vectors], Vect
 
     def eliminate(above: Array, blocks: Array) -> tuple[Array, tuple[Array, Array]]:
         side = blocks[1] @ above.T
-        lower = lax.linalg.cholesky(blocks[0] - side @ side.T, symmetrize_input=False)
-        identity = jnp.eye(len(lower))
-        inverse = lax.linalg.triangular_solve(lower, identity, left_side=True, lower=True)
+        inverse = _inverse_factor(blocks[0] - side @ side.T)
         return inverse, (inverse, side)
 
     blocks = _gathered(sparsity, groups, matrix)
@@ -68,6 +67,12 @@ def factor(sparsity: Sparsity, matrix: Matrix) -> tuple[Callable[[Vectors], Vect
         return jnp.zeros_like(right).at[groups].set(rows.reshape(*groups.shape, 3), mode="drop")
 
     return solve, jnp.isfinite(inverses).all()
+
+
+@singly
+def _inverse_factor(block: Array) -> Array:
+    lower = lax.linalg.cholesky(block, symmetrize_input=False)
+    return lax.linalg.triangular_solve(lower, jnp.eye(len(lower)), left_side=True, lower=True)
 
 
 def _gathered(sparsity: Sparsity, groups: Array, matrix: Matrix) -> Array:

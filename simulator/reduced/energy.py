@@ -14,6 +14,7 @@ from ...materials.material import Entries
 from ..energies.damping import Damping
 from ..energies.elasticity import Elasticity
 from ..energies.tets import entries
+from ..linear import stacks
 from ..model import Model
 from ..status import Status
 from .rest import Fields
@@ -73,7 +74,7 @@ def _newton(problem: Problem, start: Coordinates, limit: int) -> tuple[Array, Ar
     def iterate(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         q, _, iterations = carry
         energy, gradient, hessian = derivatives.value_gradient_hessian(problem.energy)(q)
-        values, vectors = jnp.linalg.eigh(hessian)
+        values, vectors = stacks.eigh(hessian)
         step = -vectors @ (gradient @ vectors / jnp.maximum(abs(values), 1e-3 * problem.inertia))
         slope, noise = gradient @ step, 1e-14 * (scale + abs(energy))
 
