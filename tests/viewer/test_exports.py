@@ -31,7 +31,7 @@ def assert_same_points(points, expected):
 
 
 def decode(path):
-    ffmpeg = pytest.importorskip("imageio_ffmpeg").get_ffmpeg_exe()
+    ffmpeg = shutil.which("ffmpeg") or pytest.skip("needs ffmpeg on the PATH")
     output = ["-fps_mode", "passthrough", "-f", "rawvideo", "-pix_fmt", "rgb24", "-"]
     done = subprocess.run([ffmpeg, "-i", path, *output], capture_output=True, check=True)
     return np.frombuffer(done.stdout, np.uint8).reshape(-1, 90, 160, 3), done.stderr.decode()
