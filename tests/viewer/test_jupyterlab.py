@@ -96,7 +96,13 @@ def check_player(cell, frames):
 
 
 def drag_up(page, handle, pixels):
-    handle.hover()
+    # Just after a scroll, Chromium sends the pointer to the iframe that was last painted there.
+    for _ in range(100):
+        handle.hover()
+        if handle.evaluate("handle => handle.matches(':hover')"):
+            break
+    else:
+        pytest.fail("The pointer never reached the handle.")
     box = handle.bounding_box()
     page.mouse.down()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2 - pixels, steps=3)
