@@ -2,6 +2,8 @@
 
 import contextlib
 import math
+import os
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -58,7 +60,7 @@ def _palette(pixels: np.ndarray, ramp: np.ndarray) -> Image.Image:
 
 def write_mp4(run: Run, path: Path, *, size: tuple[int, int] = (1280, 720), **options: Any) -> None:
     """H.264 in real time, with every frame."""
-    ffmpeg = require("imageio_ffmpeg", "export").get_ffmpeg_exe()
+    ffmpeg = _find_ffmpeg()
     render = Renderer(run, size=size, **options)
     if size[0] % 2 or size[1] % 2:
         raise ValueError(f"A video's width and height must be even, not {size}.")
@@ -80,3 +82,14 @@ def write_mp4(run: Run, path: Path, *, size: tuple[int, int] = (1280, 720), **op
             raise OSError(
                 f"ffmpeg could not write the video: {log.read().decode(errors='replace')}"
             )
+
+
+def _find_ffmpeg() -> str:
+    """The ffmpeg that the user names, else the system's if it writes H.264, else the extra's."""
+    if named := os.environ.get("IMAGEIO_FFMPEG_EXE"):
+        return named
+    if system := shutil.which("ffmpeg"):
+        encoders = subprocess.run([system, "-encoders"], capture_output=True, check=False).stdout
+        if b"libx264" in encoders.split():
+            return system
+    return require("imageio_ffmpeg", "export").get_ffmpeg_exe()

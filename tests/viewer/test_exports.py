@@ -39,7 +39,6 @@ def decode(path):
 
 @pytest.mark.parametrize("suffix", [".gif", ".MP4"])
 def test_ffmpeg_reads_every_frame_of_a_movie(run, tmp_path, suffix):
-    pytest.importorskip("imageio_ffmpeg")
     frames, log = decode(export(run, tmp_path / f"-é {suffix}", **SMALL))
     assert len(frames) == 9
     assert suffix == ".gif" or "40 fps" in log
@@ -153,6 +152,7 @@ def test_a_run_of_no_steps_exports(tmp_path, suffix):
 @pytest.mark.parametrize(("suffix", "module"), [(".mp4", "imageio_ffmpeg"), (".usdc", "pxr.Sdf")])
 def test_a_missing_extra_gives_its_install_command(run, tmp_path, monkeypatch, suffix, module):
     monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(ImportError, match=r'pip install "\.\[export\]"'):
         export(run, tmp_path / f"a{suffix}")
     assert not list(tmp_path.iterdir())
@@ -168,8 +168,23 @@ def test_a_failed_export_keeps_the_old_file(run, tmp_path, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
-def test_a_failed_encoder_is_reported(run, tmp_path, monkeypatch):
+def test_a_video_needs_no_extra_where_the_system_has_ffmpeg(run, tmp_path, monkeypatch):
+    shutil.which("ffmpeg") or pytest.skip("needs ffmpeg on the PATH")
+    monkeypatch.setitem(sys.modules, "imageio_ffmpeg", None)
+    assert len(decode(export(run, tmp_path / "a.mp4", **SMALL))[0]) == 9
+
+
+def test_an_ffmpeg_without_h264_gives_way_to_the_extra(run, tmp_path, monkeypatch):
     pytest.importorskip("imageio_ffmpeg")
+    (tmp_path / "ffmpeg").write_text("#!/bin/sh\necho ' V....D mpeg4'\n")
+    (tmp_path / "ffmpeg").chmod(0o755)
+    with monkeypatch.context() as patch:
+        patch.setenv("PATH", str(tmp_path))
+        video = export(run, tmp_path / "a.mp4", **SMALL)
+    assert len(decode(video)[0]) == 9
+
+
+def test_a_failed_encoder_is_reported(run, tmp_path, monkeypatch):
     monkeypatch.setenv("IMAGEIO_FFMPEG_EXE", sys.executable)  # It knows none of the options.
     with pytest.raises(OSError, match="ffmpeg could not write"):
         export(run, tmp_path / "a.mp4", **SMALL)
