@@ -8,6 +8,8 @@ from pathlib import Path
 
 import jax
 
+from ._mappings import watch_mappings
+
 
 def _keep_compiled_programs() -> None:
     """Compiling is most of a short run. A home that cannot be written to only costs time."""
@@ -37,3 +39,4 @@ def _keep_freed_memory() -> None:
 jax.config.update("jax_enable_x64", True)
 _keep_compiled_programs()
 _keep_freed_memory()
+watch_mappings()
