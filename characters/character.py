@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ..geometry import Mesh
 from ..geometry.mesh import as_mesh
@@ -12,6 +11,7 @@ from ..materials import Fiber, Material, StableNeoHookean
 from ..simulator import Body
 from ..support.aliases import Direction, Scalar
 from ..support.arguments import as_count, as_direction, as_indices, as_positive
+from ..support.threads import one_for_blas
 from .limbs import Limb, find_limbs, foot_of
 from .muscles import ACTIVATIONS, Segment, lay_muscles, with_strengths
 from .statics import POISSON, Statics
@@ -129,7 +129,7 @@ class Character(Body):
             leg.name: "foot" + (leg.name[3:] if leg.name.startswith("leg") else f"_{leg.name}")
             for leg in self.legs
         }
-        with threadpool_limits(1):
+        with one_for_blas():
             statics = Statics(mesh)
             if young is None:
                 young = _rounded(statics.young_to_stand(density, self._soles(mesh)))

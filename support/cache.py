@@ -5,6 +5,7 @@ a file renews its time of modification, and pruning takes the oldest first.
 """
 
 import contextlib
+import hashlib
 import os
 import uuid
 from collections.abc import Callable
@@ -20,6 +21,7 @@ PROGRAM, TRACE, _PARTIAL = "-cache", ".trace", ".partial"
 """How the files' names end. No other file is ever counted or deleted."""
 
 _STAMP = "-atime"  # JAX's own pruning, in a process without us, needs this beside each program.
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 _BLOCK = 4096  # The least that a file takes on disk.
 _SPARE = 1 / 10  # Pruning frees this share of the limit, and a process writes as much before more.
 
@@ -59,6 +61,30 @@ def write(path: Path, contents: bytes) -> None:
         if _room[folder] < 0:
             _room[folder] = _SPARE * limit
             prune(folder, (1 - _SPARE) * limit)
+
+
+def is_on() -> bool:
+    """Whether there is a folder to `keep` things in: that of JAX's compiled programs."""
+    folder = jax.config.values["jax_compilation_cache_dir"]
+    is_enabled = jax.config.values["jax_enable_compilation_cache"]
+    return bool(is_enabled and folder and os.path.isdir(folder))
+
+
+def keep(key: str, contents: bytes) -> None:
+    """Store what this package made from a trace, with a checksum."""
+    if is_on():
+        write(_path_of(key), hashlib.sha256(contents).digest() + contents)
+
+
+def fetch(key: str) -> bytes | None:
+    """What was kept under this key, unless it is missing or damaged."""
+    found = (is_on() and read(_path_of(key))) or b""
+    checksum, contents = found[:_CHECKSUM_BYTES], found[_CHECKSUM_BYTES:]
+    return contents if hashlib.sha256(contents).digest() == checksum else None
+
+
+def _path_of(key: str) -> Path:
+    return Path(jax.config.values["jax_compilation_cache_dir"], f"{key}{TRACE}")
 
 
 def prune(folder: Path, size: float) -> None:

@@ -40,7 +40,7 @@ PACKAGE = __name__.partition(".")[0]
 
 _STANDARD_LIBRARY = os.path.realpath(sysconfig.get_path("stdlib")) + os.sep
 _LIBRARIES = {
-    *("equinox", "jax", "jaxlib", "jaxtyping", "numpy", "optax", "scipy"),
+    *("equinox", "jax", "jaxlib", "jaxtyping", "llvmlite", "numpy", "optax", "scipy"),
     "threadpoolctl",
     "typing_extensions",
 }

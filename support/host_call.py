@@ -12,7 +12,7 @@ import sys
 import traceback
 from collections.abc import Callable
 from ctypes import POINTER, c_char_p, c_int, c_int64, c_size_t, c_void_p
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jaxlib.version
@@ -57,10 +57,27 @@ _Call = _struct(
 )
 _Memory: Any = ctypes.c_char * (sys.maxsize // 2)  # For all buffers, as making a type is slow.
 
+
+class _CallLayout(NamedTuple):
+    """In bytes: where machine code finds things in a call, in its lists and in their buffers."""
+
+    extension: int = _Call.extension.offset
+    extension_kind: int = _Extension.kind.offset
+    question: int = _METADATA_EXTENSION
+    """The kind of extension with which XLA asks what a handler is."""
+    arguments: int = _Call.arguments.offset
+    results: int = _Call.results.offset
+    list_size: int = ctypes.sizeof(_XlaBuffers)
+    items: int = _XlaBuffers.items.offset
+    data: int = _XlaBuffer.data.offset
+
+
+CALL_LAYOUT = _CallLayout()
+
 HANDLERS: dict[str, Any] = {}
 """By their registered names. XLA keeps bare pointers to them, so they must live on."""
 
-_RUNTIME_STATE = ("HANDLERS",)  # A trace holds only the name of a handler.
+_RUNTIME_STATE = ("HANDLERS", "_ANSWERS")  # A trace holds only the name of a handler.
 
 
 def register(name: str, function: Callable[[list[np.ndarray], list[np.ndarray]], None]) -> None:
@@ -68,7 +85,20 @@ def register(name: str, function: Callable[[list[np.ndarray], list[np.ndarray]],
 
     The arrays are XLA's own memory: fill the results, keep none, and make no JAX call.
     """
+    HANDLERS[name] = handler = _handler(function)
+    jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(handler), platform="cpu")
+    atexit.register(_wait_for_programs)
 
+
+def answer_questions() -> int:
+    """The address of a handler for the calls that machine code cannot take.
+
+    It tells XLA which version of the interface we speak, or reports a structure that has changed.
+    """
+    return ctypes.cast(_ANSWERS, c_void_p).value or 0
+
+
+def _handler(function: Callable[[list[np.ndarray], list[np.ndarray]], None]) -> Any:
     @ctypes.CFUNCTYPE(c_void_p, POINTER(_Call))
     def handler(pointer: Any) -> int | None:
         call = pointer.contents
@@ -85,9 +115,10 @@ def register(name: str, function: Callable[[list[np.ndarray], list[np.ndarray]],
             return _report(call, traceback.format_exc())
         return None
 
-    HANDLERS[name] = handler
-    jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(handler), platform="cpu")
-    atexit.register(_wait_for_programs)
+    return handler
+
+
+_ANSWERS = _handler(lambda *_: None)
 
 
 def _checked(structure: Any, *, exactly: bool = False) -> Any:

@@ -9,6 +9,7 @@ or `lax.scan` before. A variable that only such a function reads keeps its first
 when the user's function is called directly.
 """
 
+import itertools
 from collections import deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import numpy as np
+from jax import lax
 from jax.extend.core import Jaxpr, Literal
 
 from .arguments import is_traced
@@ -83,6 +85,31 @@ class Program(eqx.Module):
     def reads(self) -> list[bool]:
         """For each leaf of the arguments, whether the function looks at it."""
         return self.structure.reads
+
+
+class PackedProgram(eqx.Module):
+    """A `Program` whose real numbers are in one array. Each array adds to the cost of every call."""
+
+    numbers: Any
+    others: Program
+    """With None in the place of each of the numbers."""
+
+    @classmethod
+    def of(cls, program: Program) -> "PackedProgram":
+        constants = program.constants
+        is_number = [not np.ndim(c) and c.dtype == float for c in constants]
+        others = [None if packed else c for c, packed in zip(constants, is_number, strict=True)]
+        numbers = np.array([*itertools.compress(constants, is_number)], float)
+        return jax.device_put(cls(numbers, Program(others, program.structure)))
+
+    def __call__(self, *arguments: Any) -> Any:
+        numbers = (lax.index_in_dim(self.numbers, k, keepdims=False) for k in itertools.count())
+        constants = [next(numbers) if c is None else c for c in self.others.constants]
+        return Program(constants, self.others.structure)(*arguments)
+
+    def reads(self) -> list[bool]:
+        """As `Program.reads`."""
+        return self.others.reads()
 
 
 def _key(jaxpr: Jaxpr, *, lifted: bool = False) -> Hashable:

@@ -14,22 +14,23 @@ import enum
 import functools
 import hashlib
 import inspect
-import os
 import re
 import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import numpy as np
 from jax.core import Tracer
+from jax.custom_batching import sequential_vmap
 from jaxlib.version import __version__ as jaxlib_version
 
 from . import cache, host_call
 from .arguments import is_traced
 from .fingerprints import LoadedCode, is_ours
+from .fusion import Library, fuse, fused, is_fusing
+from .fusion.library import processor
 
 _VERSIONS = sys.version, jax.__version__, jaxlib_version, eqx.__version__, np.__version__
 
@@ -42,8 +43,6 @@ _SETTINGS = sorted(name for name in jax.config.values if not _NOT_FOR_TRACING.se
 
 # Under these, JAX has to run the Python function itself, or to choose the device itself.
 _NEEDS_PLAIN_JIT = ("jax_disable_jit", "jax_debug_nans", "jax_debug_infs", "jax_default_device")
-
-_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 _code = LoadedCode()
 _tracing_context = jax.make_user_context()
@@ -81,6 +80,7 @@ class Stored:
         self._function, self._like = function, like
         self._static = range(self._arrays, self._arrays + static)
         self._plain = jax.jit(function, static_argnums=self._static)
+        self._fused = fused(function, self._static)
         self._loaded: dict[Any, _Loaded | None] = {}
 
     def __call__(self, *arguments: Any) -> Any:
@@ -91,9 +91,20 @@ class Stored:
         # any program that was passed both kinds would be compiled twice. NumPy's views are neither.
         return loaded.results.unflatten([np.asarray(x) for x in loaded.program(leaves)])
 
+    def fused_within_trace(self, *arguments: Any) -> Any:
+        """For a traced caller that runs on the CPU and takes no derivative of it.
+
+        Under `vmap` the members take turns, so none waits for the slowest.
+        """
+        if is_fusing() or _needs_plain_jit():
+            return self._plain(*arguments)
+        static = arguments[self._arrays :]
+        each = sequential_vmap(lambda *arrays: self._fused(*arrays, *static))
+        return each(*arguments[: self._arrays])
+
     def _unstored(self, leaves: list) -> Any:
-        """JAX takes options for the compiler only from the outermost `jit`."""
-        return self._plain if is_traced(leaves) else _outermost(self._function, self._static)
+        """A caller that traces it may also batch or differentiate it, which no kernel allows."""
+        return self._plain if is_traced(leaves) or _needs_plain_jit() else self._fused
 
     def _load(self, arguments: tuple) -> tuple[list, _Loaded | None]:
         """The leaves of the arguments, and their stored program unless `jax.jit` must serve."""
@@ -105,12 +116,12 @@ class Stored:
         shapes = tuple(map(_shape_and_type, leaves))
         key = structure, shapes, static, settings, _code.changes
         if key not in self._loaded:
-            identity, folder, loaded = self._identify(structure, static), _folder(), None
-            if identity is not None and folder is not None:
-                text = repr((identity, shapes, settings, _VERSIONS))
-                path = Path(folder, f"{hashlib.sha256(text.encode()).hexdigest()}{cache.TRACE}")
-                trace = _read(path) or self._export(path, structure, shapes, static)
-                program = jax.jit(jax.export.deserialize(trace).call, compiler_options=_options())
+            identity, loaded = self._identify(structure, static), None
+            if identity is not None and cache.is_on() and jax.default_backend() == "cpu":
+                text = repr((identity, shapes, settings, _VERSIONS, processor()))
+                name = hashlib.sha256(text.encode()).hexdigest()
+                trace = _read(name) or self._export(name, structure, shapes, static)
+                program = jax.jit(jax.export.deserialize(trace).call)
                 loaded = _Loaded(program, jax.tree.structure(self._like(*arguments)))
             self._loaded[key] = loaded
         return leaves, self._loaded[key]
@@ -122,23 +133,28 @@ class Stored:
         code = _code.fingerprint([self._function, *data.code])
         return (code, description) if code is not None and data.is_plain else None
 
-    def _export(self, path: Path, structure: Any, shapes: tuple, static: tuple) -> bytearray:
-        """Trace the function, and store the trace."""
+    def _export(self, name: str, structure: Any, shapes: tuple, static: tuple) -> bytearray:
+        """Trace the function, and store the trace with the key of its kernels."""
+        libraries = []
 
+        @jax.jit
         def flat(leaves: list) -> list:
-            return jax.tree.leaves(self._function(*structure.unflatten(leaves), *static))
+            results, library = fuse(lambda: self._function(*structure.unflatten(leaves), *static))
+            libraries.append(library)
+            return jax.tree.leaves(results)
 
-        ours = [jax.export.DisabledSafetyCheck.custom_call(name) for name in host_call.HANDLERS]
-        export = jax.export.export(jax.jit(flat), disabled_checks=ours)
         # An inner function may have run under a patch that was undone before we could notice it.
         # So nothing that was cached outside an export is used inside one.
-        changes = _code.changes
+        changes, given = _code.changes, [jax.ShapeDtypeStruct(*shape) for shape in shapes]
         _code.forget_results()
         with _tracing_context((_code, changes)):
-            trace = export([jax.ShapeDtypeStruct(*shape) for shape in shapes]).serialize()
+            flat.trace(given)
+            ours = [*host_call.HANDLERS, *libraries[0].names]
+            checks = [jax.export.DisabledSafetyCheck.custom_call(target) for target in ours]
+            trace = jax.export.export(flat, disabled_checks=checks)(given).serialize()
         _notice_changes()
         if _code.changes == changes:
-            cache.write(path, hashlib.sha256(trace).digest() + trace)
+            cache.keep(name, libraries[0].key.encode() + b"\n" + trace)
         return trace
 
 
@@ -214,32 +230,19 @@ def _looked_over() -> tuple | None:
     """JAX's settings, or None if they need a plain `jit`; after noticing changes to our code."""
     _notice_changes()
     config = jax.config.values
-    if any(config[name] for name in _NEEDS_PLAIN_JIT):
-        return None
-    return tuple(config[name] for name in _SETTINGS)
+    return None if _needs_plain_jit() else tuple(config[name] for name in _SETTINGS)
+
+
+def _needs_plain_jit() -> bool:
+    config = jax.config.values
+    return any(config[name] for name in _NEEDS_PLAIN_JIT)
 
 
 def _shape_and_type(leaf: Any) -> tuple[tuple[int, ...], np.dtype]:
-    kind = leaf if isinstance(leaf, np.ndarray | np.generic | jax.Array) else jax.typeof(leaf)
-    return kind.shape, kind.dtype
-
-
-@functools.cache
-def _outermost(function: Callable[..., Any], static: range) -> Any:
-    return jax.jit(function, static_argnums=static, compiler_options=_options())
-
-
-@functools.cache
-def _options() -> dict[str, Any]:
-    """XLA's older code generator for the CPU is a third quicker, and its code is no slower here."""
-    options = {"xla_cpu_use_fusion_emitters": False}
-    if jax.default_backend() != "cpu" or "fusion_emitters" in os.environ.get("XLA_FLAGS", ""):
-        return {}
     try:
-        jax.jit(lambda: 0, compiler_options=options).lower().compile()
-    except (ValueError, jax.errors.JaxRuntimeError):  # This version of XLA has no such option.
-        return {}
-    return options
+        return leaf.shape, leaf.dtype
+    except AttributeError:  # One of Python's own numbers.
+        return (), jax.typeof(leaf).dtype
 
 
 def _notice_changes() -> None:
@@ -249,15 +252,7 @@ def _notice_changes() -> None:
         jax.clear_caches()
 
 
-def _folder() -> str | None:
-    """Where to keep traces: with JAX's compiled programs, and only for the CPU."""
-    folder = jax.config.values["jax_compilation_cache_dir"]
-    is_on = jax.config.values["jax_enable_compilation_cache"] and jax.default_backend() == "cpu"
-    return folder if is_on and folder and os.path.isdir(folder) else None
-
-
-def _read(path: Path) -> bytearray | None:
-    """The trace in a file, unless it is missing or damaged."""
-    contents = cache.read(path) or b""
-    checksum, trace = contents[:_CHECKSUM_BYTES], contents[_CHECKSUM_BYTES:]
-    return bytearray(trace) if hashlib.sha256(trace).digest() == checksum else None
+def _read(name: str) -> bytearray | None:
+    """A stored trace, once its kernels are loaded; None if either is missing or damaged."""
+    key, _, trace = (cache.fetch(name) or b"").partition(b"\n")
+    return bytearray(trace) if trace and Library.find(key.decode()) else None

@@ -4,23 +4,42 @@ import contextlib
 import functools
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 Result = TypeVar("Result")
 
-_MOST_THREADS = 4  # A frame has few tasks that can run at once.
+MOST = 8
+"""The threads that one piece of work is shared among, at most."""
+
+_pools: dict[tuple[int, int], ThreadPoolExecutor] = {}
+_RUNTIME_STATE = ("_pools",)
 
 
 def run(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
-    """The results of the tasks, in their order."""
-    threads = min(cores(), _MOST_THREADS, len(tasks))
-    if threads < 2:
+    """The results of the tasks, in their order.
+
+    The caller works too, and takes back any task that no thread has started. So a task may itself
+    call `run`, and never waits for a thread to come free.
+    """
+    if len(tasks) < 2 or cores() < 2:
         return [task() for task in tasks]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(lambda task: task(), tasks))
+    handed: list[Future[Result]] = []
+    try:
+        with contextlib.suppress(RuntimeError):  # No thread can be had while Python shuts down.
+            for task in reversed(tasks[1:]):
+                handed.append(_pool(min(cores(), MOST) - 1).submit(task))
+        futures = [None] * (len(tasks) - len(handed)) + handed[::-1]
+        own = {k: tasks[k]() for k, future in enumerate(futures) if not future or future.cancel()}
+        return [
+            own[k] if k in own or not future else future.result()
+            for k, future in enumerate(futures)
+        ]
+    finally:
+        # Even after an interrupt, no thread may outlive the memory that it was lent.
+        wait([future for future in handed if not future.cancel()])
 
 
 def cores() -> int:
@@ -37,6 +56,13 @@ def cores() -> int:
 def one_for_blas() -> contextlib.AbstractContextManager:
     """Holds BLAS to one thread. Its idle ones would spin against XLA's, at more cost than gain."""
     return _blas().limit(limits=1)
+
+
+def _pool(threads: int) -> ThreadPoolExecutor:
+    key = os.getpid(), threads  # A forked process has none of its parent's threads.
+    if key not in _pools:
+        _pools[key] = ThreadPoolExecutor(threads, "hydrostat")
+    return _pools[key]
 
 
 @functools.cache

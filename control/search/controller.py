@@ -1,7 +1,7 @@
 """One frame: from a state and a goal to the activations, and the state that they lead to."""
 
 import dataclasses
-from concurrent.futures import ThreadPoolExecutor
+import functools
 from typing import Any
 
 import jax
@@ -16,8 +16,9 @@ from ...simulator.world.model import Model
 from ...simulator.world.padding import PaddedGoal, padding_of
 from ...support import stored_traces, threads
 from ...support.aliases import Numbers
+from ...support.fusion import fused
 from ...support.ladder import roomy_tables
-from ...support.program import Program
+from ...support.program import PackedProgram, Program
 from ..goals.goal import Goal, Loss, as_goal
 from . import device, frame_losses, host
 from .limits import checked_horizon
@@ -65,9 +66,8 @@ class Controller:
         self._compiled, state = not isinstance(self.optimizer, Newton), world.initial_state()
         with roomy_tables(True):
             self._loss = Program.of(self.goal, state, state, state.activations)
-            self._markers = Program.of(lambda state: _markers(self.goal, state), state)
-        # A goal has hundreds of constants, and each call would otherwise copy them one by one.
-        self._loss, self._markers = jax.device_put((self._loss, self._markers))
+            markers = Program.of(lambda state: _markers(self.goal, state), state)
+        self._packed, self._markers = PackedProgram.of(self._loss), PackedProgram.of(markers)
 
     def start(self, state: State, plan: Numbers | None = None) -> tuple[Objective, Point]:
         """Open up a frame's loss, to study it or to run an optimiser's `descend` on it.
@@ -87,7 +87,7 @@ class Controller:
             SolveError: If the step fails, or the goal is not finite, at the state's activations.
             ValueError: If the plan has another shape.
         """
-        return host.start(self.world.model, state, self._loss, self._filled(state, plan))
+        return host.start(self.world.model, state, self._packed, self._filled(state, plan))
 
     def advance(self, state: State, plan: Numbers | None = None) -> Advance:
         """Find the best activations for a frame, and take its step.
@@ -167,13 +167,13 @@ class Controller:
         self, model: Model, state: State, plan: np.ndarray, is_hasty: bool
     ) -> tuple[Objective, Point]:
         """The step and its Hessian take about as long to compile, so they do so side by side."""
-        with ThreadPoolExecutor(1) as pool:
-            if not self._compiled:
-                padding = padding_of(model)
-                goal = PaddedGoal(self._loss, padding.trim)
-                pool.submit(frame_losses.rehearse, padding.model, padding.state(state), goal)
-            self._compiled = True
-            return host.start(model, state, self._loss, plan, is_hasty=is_hasty)
+        start = functools.partial(host.start, model, state, self._packed, plan, is_hasty=is_hasty)
+        if self._compiled:
+            return start()
+        self._compiled, padding = True, padding_of(model)
+        frame = padding.model, padding.state(state), PaddedGoal(self._packed, padding.trim)
+        tasks: list[Any] = [start, functools.partial(frame_losses.rehearse, *frame)]
+        return threads.run(tasks)[0]
 
     def markers(self, state: State) -> np.ndarray:
         """For each point that the goal steers, its target and where it is: (points, 2, 3)."""
@@ -192,6 +192,6 @@ def _markers(goal: Goal, state: State) -> jax.Array:
     return jnp.array([marker(state) for _, marker in goal.markers]).reshape(-1, 2, 3)
 
 
-@jax.jit
-def _run(program: Program, *arguments: Any) -> Any:
+@fused
+def _run(program: PackedProgram, *arguments: Any) -> Any:
     return program(*arguments)

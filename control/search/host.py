@@ -11,13 +11,13 @@ from ...simulator import State
 from ...simulator.runs.recording import Advance
 from ...simulator.stepping.status import Status, failure
 from ...simulator.world.model import Model
-from ...support.program import Program
+from ...support.program import PackedProgram
 from .machine import DescentMethod, FrameSearch, Need, SearchStage, SearchState
 from .objective import Objective, Plan, Point
 
 
 def start(
-    model: Model, state: State, goal: Program, plan: Plan, *, is_hasty: bool = False
+    model: Model, state: State, goal: PackedProgram, plan: Plan, *, is_hasty: bool = False
 ) -> tuple[Objective, Point]:
     """The search up to its descent: the frame's objective, and the point to descend from."""
     objective = Objective(model, state, goal, is_hasty=is_hasty)

@@ -16,7 +16,8 @@ from ...simulator.stepping.retry import capacities, cold_start, solve_afresh
 from ...simulator.stepping.status import Status
 from ...simulator.world.model import Capacity, Model
 from ...simulator.world.padding import PaddedGoal, padding_of
-from ...support.program import Program
+from ...support.fusion import fused
+from ...support.program import PackedProgram
 from . import frame_losses
 from .bounds import Bounds
 from .machine import FORGIVEN_OVERFLOWS, judged
@@ -53,7 +54,7 @@ class Objective:
     """
 
     def __init__(
-        self, model: Model, state: State, goal: Program, *, is_hasty: bool = False
+        self, model: Model, state: State, goal: PackedProgram, *, is_hasty: bool = False
     ) -> None:
         """If it `is_hasty`, only a final trial is checked for self-contact."""
         self.padding = padding = padding_of(model)
@@ -104,7 +105,9 @@ class Objective:
                 return point._replace(status=status)
             point.warm_starts.append(solution.warm_start or warm_start)
             point.solutions.append(solution)
-            point.states.append(self.padding.trim.state(jax.device_get(state := solution.after)))
+            point.states.append(
+                self.padding.trim.state(jax.tree.map(np.asarray, state := solution.after))
+            )
         ends = [self.state, *(solution.after for solution in point.solutions)]
         losses = [_value(self.goal, *pair) for pair in itertools.pairwise(ends)]
         loss, status = judged(float(np.mean(losses)), Status.CONVERGED)
@@ -131,7 +134,7 @@ class Objective:
         change = self.padding.activations(plan - near.plan)
         for move, blocks in zip(moves, self._sensitivities, strict=False):
             for index, block in blocks.items():
-                move += np.einsum("m,mni->ni", change[index], block)
+                move += np.tensordot(change[index], block, 1)
         moves = np.diff(moves, axis=0, prepend=0.0)
         for warm_start, move in zip(near.warm_starts, moves, strict=True):
             motions = np.array(warm_start.motions)
@@ -153,7 +156,7 @@ class Objective:
         return self.padding.trimmed_derivative(gradient), self.padding.trimmed_derivative(hessian)
 
 
-@jax.jit
+@fused
 def _value(goal: PaddedGoal, before: State, after: State) -> Array:
     return goal(before, after, after.activations)
 

@@ -3,11 +3,11 @@
 import warnings
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 from typing_extensions import TypeAliasType
 
 from ...support.aliases import Numbers
 from ...support.arguments import as_count, as_indices, as_points
+from ...support.threads import one_for_blas
 from ..errors import MeshError, MeshWarning
 from ..measures import signed_volumes
 from ..mesh import Mesh
@@ -54,7 +54,7 @@ def make_cage(shape: Shape, tets: int = DEFAULT_TETS) -> Mesh:
     vertices, triangles = surface_of(shape)
     corner, size = vertices.min(axis=0), np.ptp(vertices, axis=0).max()
     # Sums must not depend on the number of threads, since one rounding can change every tet.
-    with threadpool_limits(1):
+    with one_for_blas():
         draft = _coarse(*welded((vertices - corner) / size, triangles), tets)
     cage = Mesh(corner + size * draft.points, draft.tets)
     if isinstance(shape, Mesh) and shape.parts:

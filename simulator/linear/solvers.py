@@ -1,7 +1,6 @@
 """The linear solvers that `World(solver=...)` takes, and what one of your own is handed."""
 
-import jax
-
+from ...support.fusion import runs_on_cpu
 from .direct import Direct, Hybrid
 from .interface import LinearSolver
 from .iterative import Device, NewtonCG
@@ -12,8 +11,7 @@ __all__ = ["Device", "Direct", "Hybrid", "LinearSolver", "Matrix", "NewtonCG", "
 
 def resolve(solver: str | LinearSolver) -> LinearSolver:
     """The solver that an alias stands for on this hardware."""
-    chosen = jax.config.values["jax_default_device"] or jax.default_backend()
-    on_cpu = getattr(chosen, "platform", chosen) == "cpu"
+    on_cpu = runs_on_cpu()
     aliases = {
         "auto": Hybrid if on_cpu else Device,
         "direct": Direct,

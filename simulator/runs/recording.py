@@ -12,6 +12,7 @@ import numpy as np
 
 from ...support.aliases import Folder, Numbers, Truth
 from ...support.arguments import check_keywords, count
+from ...support.fusion import fused
 from ..energies.term import ACCOUNTS
 from ..energies.tets import SYMMETRIC
 from ..stepping import frame, retry
@@ -219,7 +220,7 @@ def _frame(world: World, state: State, solution: frame.Solution | None) -> dict[
     }
 
 
-@jax.jit
+@fused
 def _derived(model: Model, state: State) -> dict[str, jax.Array]:
     world, (i, j) = World.tree_unflatten(None, (model,)), np.transpose(SYMMETRIC)
     nodes, on_planes = model.nodes(state), jnp.zeros((), int)

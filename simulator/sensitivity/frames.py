@@ -1,7 +1,7 @@
 """A solved frame as the stages of a tape. It mirrors `frame.outcome`, which JAX differentiates."""
 
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -10,7 +10,7 @@ from ...contact.buffers import Buffer
 from ..energies.term import Pose
 from ..stepping.frame import Solution
 from ..stepping.remedies import Remedies
-from ..stepping.substep import Passes
+from ..stepping.substep import Passes, row
 from ..world.model import Model
 from ..world.state import State
 from . import parts
@@ -35,10 +35,11 @@ def stages_of(
     forces = {name: Variable() for name in FORCES if name in wanted}
     stages: list[TapeStage] = []
     fields = {name: before[name] for name in KINEMATICS if name in before}
-    starts, passes, values = jax.device_get((solution.starts, solution.passes, solution.after))
+    solved = solution.starts, solution.passes, solution.after.activations
+    starts, passes, values = jax.tree.map(np.asarray, solved)
     for index in range(model.settings.substeps):
-        start, solved = _row((starts, passes), index)
-        substep = _SolvedSubstep(model, start, solved, values.activations, is_rehearsal)
+        start, solved = row((starts, passes), index)
+        substep = _SolvedSubstep(model, start, solved, values, is_rehearsal)
         fields = substep.record(stages, fields, activations, forces)
     return stages, fields | forces | {"activations": activations}
 
@@ -107,10 +108,11 @@ class _SolvedSubstep(NamedTuple):
         return 0
 
     def _has_friction(self, index: int) -> bool:
-        planes, lag = jax.device_get(self.model.planes), self.passes.minima.nodes[index - 1]
+        planes, lag = self.model.planes, self.passes.minima.nodes[index - 1]
         if self.passes.lagged.count[index] or planes is None:
             return bool(self.passes.lagged.count[index])
-        gaps = lag @ planes.normals.T - np.sum(planes.points * planes.normals, axis=1)
+        points, normals = np.asarray(planes.points), np.asarray(planes.normals)
+        gaps = lag @ normals.T - np.sum(points * normals, axis=1)
         return bool((gaps[np.asarray(self.model.areas) > 0] < float(self.model.d_hat)).any())
 
     def _is_blended(self, index: int) -> bool:
@@ -123,7 +125,7 @@ class _SolvedSubstep(NamedTuple):
         if not self._is_blended(index + 1):
             return {}
         tried, is_next_final = self.passes.remedies, index + 2 == len(self.passes.blends)
-        whole, first_pairs = self._whole(index), _row(self.passes.lagged, 0)
+        whole, first_pairs = self._whole(index), row(self.passes.lagged, 0)
         most = max(found.count for found in (first_pairs, whole.lagged, whole.pairs))
         if most or self.model.expects_pairs:
             size, model = parts.room_for(int(most)), self.model
@@ -137,7 +139,7 @@ class _SolvedSubstep(NamedTuple):
         return blend
 
     def _whole(self, index: int) -> PassPart:
-        lagged, pairs = _row((self.passes.lagged, self.passes.minima.pairs), index)
+        lagged, pairs = row((self.passes.lagged, self.passes.minima.pairs), index)
         return PassPart._make(
             (self.model, self.start, self.passes.remedies, np.int32(index), lagged, pairs)
         )
@@ -160,7 +162,3 @@ def _read_by(part: PassPart, inputs: Variables) -> dict[str, Variable]:
     """Pairs know nothing of velocities or of the integrator."""
     names = ("positions", "lag") if part.is_of_pairs else inputs
     return {name: inputs[name] for name in names if name in inputs}
-
-
-def _row(tree: Any, index: int) -> Any:
-    return jax.tree.map(lambda array: array[index], tree)

@@ -61,7 +61,7 @@ class MinimumStage:
         if self._coupling is None:
             self.activations.add_adjoint(_work(self.parts[0], self.point, self.force.adjoint))
         else:
-            self.activations.add_adjoint(-np.einsum("mni,ni", self._coupling, self.force.adjoint))
+            self.activations.add_adjoint(-np.tensordot(self._coupling, self.force.adjoint))
 
     def push(self) -> None:
         (frame,) = self.activations.tangents

@@ -61,7 +61,7 @@ class PassPart(NamedTuple):
 def split(whole: PassPart, *, at_least_two: bool = False) -> list[PassPart]:
     """A pass whose buffers have any size, as parts whose buffers have one of very few."""
     none = _buffer(np.zeros((0, 4), np.int32), 0)
-    bare = dataclasses.replace(whole.model, surface=None)
+    bare = dataclasses.replace(whole.model, surface=None) if whole.is_of_pairs else whole.model
     parts = [whole._replace(model=bare, lagged=none, pairs=none)]
     lagged, pairs = (np.asarray(found.rows)[: int(found.count)] for found in whole[-2:])
 

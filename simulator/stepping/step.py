@@ -11,6 +11,7 @@ from jaxtyping import Array
 from ...support.aliases import Numbers
 from ...support.arguments import is_traced, number
 from ...support.arrays import namespace
+from ..linear.direct import Direct
 from ..world.model import Capacity, Model
 from ..world.state import State
 from ..world.world import World
@@ -126,6 +127,7 @@ def _traced_step(model: Model, state: State, activations: Any, forces: Any) -> S
     state = state.replace(ok=state.ok & _are_allowed(model, activations))
     # The iterations are never differentiated: `outcome` gives their result its derivatives.
     frozen = lax.stop_gradient((model, state, activations, forces))
-    solution = frame.solve(*frozen, WarmStart.none(model, capacity), capacity)
+    solve = frame.solve.fused_within_trace if isinstance(model.solver, Direct) else frame.solve
+    solution = solve(*frozen, WarmStart.none(model, capacity), capacity)
     solution = solution._replace(status=solution.strict_status)
     return frame.outcome(model, state, activations, forces, solution)

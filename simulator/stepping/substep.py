@@ -149,7 +149,7 @@ def _attempt(
         is_trusted=~balance.gains_over(_SUSPECT_GAIN),
     )
     unscaled = substep._replace(friction_scales=jnp.ones_like(tried.friction_scales))
-    problems = inputs.problem(substep, _row(lags, -1)), inputs.problem(unscaled, end)
+    problems = inputs.problem(substep, row(lags, -1)), inputs.problem(unscaled, end)
     return solved, remedies.findings(model, substep, *problems, end, last.status, balance)
 
 
@@ -201,13 +201,13 @@ def outcome(inputs: Inputs, passes: Passes, ok: Array) -> tuple[State, tuple[Arr
     dependence on the pass before, through friction and through the blend.
     """
     model, tried = inputs.model, passes.remedies
-    start = Pose(model.nodes(inputs.state), _row(passes.lagged, 0))
+    start = Pose(model.nodes(inputs.state), row(passes.lagged, 0))
 
     def one_pass(carry: tuple[Vectors, Vectors, Array], each: tuple) -> tuple:
         (earlier, lag, last_blend), (index, minimum, lagged, blend) = carry, each
         lag = Pose(lag, lagged)
         if _can_blend(model) and model.settings.friction_passes > 1:
-            last_lag = Pose(earlier, _row(passes.lagged, jnp.maximum(index - 1, 0)))
+            last_lag = Pose(earlier, row(passes.lagged, jnp.maximum(index - 1, 0)))
             was_blended = (index > 0) & (blend > 0) & (blend < 1) & ~tried.steadied.any()
             last_pass = inputs, tried, index - 1, last_blend, (start, last_lag, lag)
             blend *= lax.cond(was_blended, _blend_variation, lambda *_: jnp.ones(()), *last_pass)
@@ -234,8 +234,8 @@ def _end(
     substep = inputs.substep(passes.remedies, len(passes.blends) - 1, blend)
     if model.settings.has_held_nodes:
         nodes = jnp.where(model.sparsity.free[:, None], nodes, substep.destination)
-    problem = inputs.problem(substep, Pose(lag, _row(passes.lagged, -1)))
-    problem = problem.with_pairs(_row(passes.minima.pairs, -1))
+    problem = inputs.problem(substep, Pose(lag, row(passes.lagged, -1)))
+    problem = problem.with_pairs(row(passes.minima.pairs, -1))
     contact_forces = problem.contact_forces(nodes, len(model.frictions))
     return integrators.finish(model, inputs.state, substep, nodes), contact_forces
 
@@ -249,7 +249,8 @@ def _blend_variation(
     return blend / lax.stop_gradient(blend)
 
 
-def _row(tree: Any, index: Array | int) -> Any:
+def row(tree: Any, index: Array | int) -> Any:
+    """Of each array in the tree."""
     return jax.tree.map(lambda array: array[index], tree)
 
 
@@ -260,5 +261,5 @@ def scan(body: Callable[[Any, Any], tuple[Any, Any]], carry: Any, each: Any) -> 
     """
     if len(jax.tree.leaves(each)[0]) > 1:
         return lax.scan(body, carry, each)
-    carry, result = body(carry, _row(each, 0))
+    carry, result = body(carry, row(each, 0))
     return carry, jax.tree.map(lambda array: array[None], result)

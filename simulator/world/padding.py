@@ -27,7 +27,7 @@ from ...contact.surface import Surface
 from ...geometry.quadratic import TETS_PER_ELEMENT
 from ...support.fingerprints import is_ours
 from ...support.ladder import rung
-from ...support.program import Program
+from ...support.program import PackedProgram
 from ..energies.elasticity import Elasticity
 from ..energies.mixed_tets import MixedTets
 from ..energies.muscle import Muscles
@@ -87,7 +87,7 @@ class Trim(eqx.Module):
 class PaddedGoal(eqx.Module):
     """A goal of padded states and activations. The user's function sees them trimmed."""
 
-    goal: Program
+    goal: PackedProgram
     trim: Trim
 
     def __call__(self, before: State, after: State, activations: Array) -> Array:

@@ -37,4 +37,8 @@ class State(eqx.Module):
 
     def replace(self, **changes: Numbers) -> Self:
         """A copy with `changes` to its fields, as in `state.replace(velocities=v)`."""
-        return dataclasses.replace(self, **changes)
+        if not changes.keys() <= vars(self).keys():
+            return dataclasses.replace(self, **changes)  # It raises, and names the field.
+        copy = object.__new__(type(self))  # Equinox's constructor would take a tenth of a frame.
+        vars(copy).update(vars(self), **changes)
+        return copy

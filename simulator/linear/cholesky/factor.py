@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....support.threads import run
 from . import numeric, substitution, threads
 from .symbolic import Pattern, blank_fronts, starts
 from .tiles import ROW, TILE
@@ -126,7 +127,7 @@ class Factor:
         work = functools.partial(
             numeric.run_tasks, *given, self._panels, self._updates, turns, waits, stale
         )
-        threads.run([functools.partial(work, _aligned(self._layout.scratch)) for _ in range(count)])
+        run([functools.partial(work, _aligned(self._layout.scratch)) for _ in range(count)])
         return not stale[-2]
 
     def solve(self, right: np.ndarray, solution: np.ndarray) -> None:
@@ -140,7 +141,7 @@ class Factor:
         for start, end in itertools.pairwise(groups * k // count for k in range(count + 1)):
             sides, work = slice(width * start, width * end), _aligned((end - start) * length)
             jobs.append(functools.partial(substitute, *factor, right[sides], solution[sides], work))
-        threads.run(jobs)
+        run(jobs)
 
     def finish(self) -> None:
         """Frees the memory that only another `update` would need. There can then be none."""
