@@ -54,7 +54,7 @@ def build(friction: float = 0.9, stiffness: float = 1.0, resolution: str = "defa
         *jump((3.5, 0, 0), height=0.5, somersault="y", rest=0.5),
         *jump((3.5, 0, 0), height=0.25, facing=np.pi / 2),
     ]
-    return hs.Scene(world, phases, frames=260, optimizer=hs.optimizers.Newton(8, 0.05))
+    return hs.Scene(world, phases, frames=260)
 
 
 if __name__ == "__main__":

@@ -78,9 +78,7 @@ def build(friction: float = 0.9, stiffness: float = 1.0, resolution: str = "defa
         roll(0.3, TARGET - 0.12, seconds=1.0),
         hs.Phase(move((0.2, 0.0), seconds=0.4) / 2 + 3 * stop),
     ]
-    # Turning back on two or three spikes is delicate, and the default would stop too soon.
-    patient = hs.optimizers.Newton(10, 0.02, gradient_steps=2)
-    return hs.Scene(world, phases, frames=330, optimizer=patient)
+    return hs.Scene(world, phases, frames=330)
 
 
 if __name__ == "__main__":

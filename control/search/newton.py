@@ -19,6 +19,11 @@ _ROUNDING = 1e-12
 # A step that is cut short ends the descent if it gains under this share of the tolerance.
 _OF_A_SHORT_STEP = 0.3
 
+# Beside a kink the curvature is far higher than just beyond it, so the model sees too little to
+# gain. A step is therefore never the last if it gains over the first multiple of what the model
+# foresaw, and over the second share of the tolerance.
+_UNFORESEEN, _WORTH_FOLLOWING = 1.2, 0.03
+
 
 class TrustRegionState(NamedTuple):
     need: Values
@@ -84,15 +89,20 @@ class TrustRegion:
     def observe(
         self, state: TrustRegionState, loss: Values, trial_loss: Values
     ) -> tuple[TrustRegionState, Values]:
-        taken = trial_loss < loss
+        taken, fall = trial_loss < loss, loss - trial_loss
+        goes_further = (
+            (fall > _UNFORESEEN * state.quadratic.gain(state.step))
+            & (fall > _WORTH_FOLLOWING * self.tolerance * abs(loss))
+            & (state.iterations + 1 < self.iterations)
+        )
         need = choose(
             taken,
-            choose(state.is_last, Need.NOTHING, Need.HESSIAN),
+            choose(goes_further, Need.HESSIAN, choose(state.is_last, Need.NOTHING, Need.HESSIAN)),
             choose(state.rejections + 1 < _TRIALS, Need.TRIAL, Need.NOTHING),
         )
         state = state._replace(
             need=need,
-            radius=state.quadratic.next_radius(state.radius, state.step, loss - trial_loss),
+            radius=state.quadratic.next_radius(state.radius, state.step, fall),
             rejections=choose(taken, 0, state.rejections + 1),
             iterations=state.iterations + taken,
         )
