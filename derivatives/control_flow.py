@@ -12,6 +12,7 @@ import jax
 from jax import lax
 from jax.extend.core import JaxprEqn
 
+from ..support.fusion.program import REGION
 from .parts import Number, bind, constant, dense, difference, real_parts
 
 Operands = list[Number]
@@ -135,7 +136,7 @@ def _linear_solve(promote: Promote, equation: JaxprEqn, numbers: Operands) -> Op
 
 
 RULES: dict[str, Callable[[Promote, JaxprEqn, Operands], Operands]] = {
-    **dict.fromkeys(["call", "closed_call", "composite", "eval_jaxpr", "jit"], _call),
+    **dict.fromkeys(["call", "closed_call", "composite", "eval_jaxpr", "jit", REGION], _call),
     "cond": _cond,
     "custom_linear_solve": _linear_solve,
     "remat2": _checkpoint,

@@ -88,7 +88,7 @@ class Program(eqx.Module):
 
 
 class PackedProgram(eqx.Module):
-    """A `Program` whose real numbers are in one array. Each array adds to the cost of every call."""
+    """A `Program` whose real numbers are in one array. Each array makes every call slower."""
 
     numbers: Any
     others: Program

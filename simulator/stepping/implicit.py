@@ -24,7 +24,9 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool
 
 from ... import derivatives
+from ...support.fusion import as_region
 from ..energies.problem import Activations, Problem
+from ..linear.direct import Direct
 from ..linear.interface import LinearSolver
 from ..linear.matrix import Matrix, Sparsity, Vectors, times_side_by_side
 
@@ -172,4 +174,11 @@ def _promoted_product(arguments: tuple, imaginary: tuple) -> Unknowns:
     return equation.free_part(force), work, last
 
 
-_product = derivatives.custom_promotion(_plain_product, _promoted_product)
+def _fused_promoted_product(arguments: tuple, imaginary: tuple) -> Unknowns:
+    """Most of a Hessian's work. A solver on the host tells that it will run on a CPU."""
+    if isinstance(arguments[0].linear_system()[0], Direct):
+        return as_region(_promoted_product, arguments, imaginary)
+    return _promoted_product(arguments, imaginary)
+
+
+_product = derivatives.custom_promotion(_plain_product, _fused_promoted_product)

@@ -12,9 +12,11 @@ runs the program: its branches and loops, its memory, and any operation that has
     schedule.py   gathers the writes into kernels
     assembly.py   a kernel as LLVM's text
     library.py    compiles, stores and loads kernels
+    region.py     fuses a part of a program that a user traces
 """
 
 from .library import Library
 from .program import fuse, fused, is_fusing, runs_on_cpu
+from .region import as_region
 
-__all__ = ["Library", "fuse", "fused", "is_fusing", "runs_on_cpu"]
+__all__ = ["Library", "as_region", "fuse", "fused", "is_fusing", "runs_on_cpu"]

@@ -83,7 +83,7 @@ class Array:
 def loops_of(shape: Shape) -> dict[int, int]:
     """The loop of each long axis. The longest is loop 0, the innermost."""
     axes = [axis for axis, size in enumerate(shape) if size > LONGEST_UNROLLED]
-    return {axis: k for k, axis in enumerate(reversed(sorted(axes, key=shape.__getitem__)))}
+    return {axis: k for k, axis in enumerate(sorted(axes, key=lambda axis: (-shape[axis], -axis)))}
 
 
 def space_of(shape: Shape) -> Shape:

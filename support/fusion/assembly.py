@@ -322,7 +322,7 @@ class _Assembler:
         self._blocks[block].append(f"store {own} {value}, ptr {address}, align 1")
 
     def _merged(self, write: Write) -> list[Update]:
-        """One update for each place. Where it combines, an invalid one is made to change nothing."""
+        """One update for each place. If it combines, an invalid one is made to change nothing."""
         if not write.combine:
             return write.updates
         graph, totals = self._graph, {}

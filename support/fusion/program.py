@@ -27,6 +27,9 @@ from .schedule import Call, Kernel, scheduled
 _fusing = jax.make_user_context(False)
 _RUNTIME_STATE = ("_fusing",)
 
+REGION = "fused_region"
+"""The name of the primitive in `region.py`."""
+
 # The primitives that only call a program, and the parameters that may hold it.
 _CALLS = ("jit", "closed_call", "remat2", "custom_jvp_call", "custom_vjp_call", "custom_vmap_call")
 _CALLED = ("jaxpr", "call_jaxpr", "call")
@@ -37,11 +40,20 @@ def fuse(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Library]:
 
     Nothing can differentiate a kernel, so take any derivatives within the function.
     """
+    program, shapes = traced_to_fuse(function, *arguments)
+    results, library = run_fused(program, jax.tree.leaves(arguments))
+    return jax.tree.unflatten(jax.tree.structure(shapes), results), library
+
+
+def traced_to_fuse(function: Callable[..., Any], *arguments: Any) -> tuple[Any, Any]:
+    """Its closed jaxpr, and the shapes of its results."""
     with _fusing(True):
-        program, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        return jax.make_jaxpr(function, return_shape=True)(*arguments)
+
+
+def run_fused(program: Any, operands: Sequence[Any]) -> tuple[list[Any], Library]:
     kernels = Kernels()
-    results = _run(program, jax.tree.leaves(arguments), kernels)
-    return jax.tree.unflatten(jax.tree.structure(shapes), results), kernels.compiled()
+    return _run(program, operands, kernels), kernels.compiled()
 
 
 def fused(function: Callable[..., Any], static: Sequence[int] = ()) -> Callable[..., Any]:
@@ -126,7 +138,7 @@ class _Stretch:
 
     def _apply(self, equation: JaxprEqn, operands: list[Array]) -> Sequence[Array]:
         name, options = equation.primitive.name, equation.params
-        if name in _CALLS:
+        if name in _CALLS or name == REGION:
             return self.inline(next(options[key] for key in _CALLED if key in options), operands)
         if name == "custom_linear_solve":
             _, _, solver, _, right = _split(operands, *options["const_lengths"])
