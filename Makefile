@@ -52,6 +52,12 @@ gallery: $(STAMP)-core
 		$(BIN)/hydrostat export out/gallery/$$scene docs/gallery/$$scene.gif --size 400 240 \
 			--overwrite || exit 1; \
 	done
+	for creature in $(basename $(notdir $(wildcard docs/creatures/*.gif))); do \
+		$(BIN)/hydrostat walk $$creature --length 0.5 --to 1.3 0.6 --seconds 12 \
+			--out out/gallery/$$creature --overwrite && \
+		$(BIN)/hydrostat export out/gallery/$$creature docs/creatures/$$creature.gif --size 400 240 \
+			--overwrite || exit 1; \
+	done
 
 clean:
 	rm -rf $(VENV) build *.egg-info

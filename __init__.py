@@ -4,7 +4,16 @@ from .support import settings as _settings  # noqa: F401  (first, before anythin
 
 # isort: split
 from . import characters, contact, derivatives, materials
-from .characters import Character, creatures, load_character, make_character
+from .characters import (
+    Character,
+    Gait,
+    creatures,
+    find_gait,
+    load_character,
+    load_gait,
+    make_character,
+    walk,
+)
 from .cli import run_script as main
 from .contact import Obstacle, Plane
 from .control import (
@@ -70,6 +79,7 @@ __all__ = [
     "Energy",
     "Estimate",
     "Fiber",
+    "Gait",
     "Goal",
     "KalmanFilter",
     "Keyframes",
@@ -95,12 +105,14 @@ __all__ = [
     "derivatives",
     "events",
     "export",
+    "find_gait",
     "flip",
     "goals",
     "inspect_mesh",
     "jump",
     "layouts",
     "load_character",
+    "load_gait",
     "load_mesh",
     "load_points",
     "load_run",
@@ -123,4 +135,5 @@ __all__ = [
     "summarise",
     "sweep",
     "tetrahedralise",
+    "walk",
 ]

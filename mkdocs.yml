@@ -34,7 +34,7 @@ nav:
   - index.md
   - gallery.md
   - directing.md
-  - Your own meshes: [meshes.md, characters.md, crawling.md]
+  - Your own meshes: [meshes.md, characters.md, walking.md, crawling.md]
   - materials.md
   - energies.md
   - Results: [command-line.md, runs.md, viewing.md]

@@ -1,11 +1,24 @@
-"""From an asset to a body that can walk: its posture, its limbs, their muscles, and a stiffness
-that bears its weight. A character faces +x, with +y to its left.
+"""From an asset to a body that can walk: its posture, its limbs, their muscles, a stiffness that
+bears its weight, and a gait. A character faces +x, with +y to its left.
 """
 
 from . import creatures
 from .character import Character
+from .gaits import Gait, Walk, find_gait, load_gait, walk
 from .limbs import Limb
 from .loading import load_character, make_character
 from .muscles import Segment
 
-__all__ = ["Character", "Limb", "Segment", "creatures", "load_character", "make_character"]
+__all__ = [
+    "Character",
+    "Gait",
+    "Limb",
+    "Segment",
+    "Walk",
+    "creatures",
+    "find_gait",
+    "load_character",
+    "load_gait",
+    "make_character",
+    "walk",
+]

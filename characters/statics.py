@@ -1,5 +1,6 @@
 """Small-strain theory of a body of unit Young's modulus: how it sags, buckles and is strained."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -80,20 +81,32 @@ class Statics:
     def pulls(self, fibers: list[Fiber]) -> tuple[np.ndarray, np.ndarray]:
         """Under a unit stress in each straight fiber: the tets' shares, and the edges' strains."""
         spreads = zip(fibers, weights_of_each(self.mesh, fibers), strict=True)
-        found = [self._pull(fiber.directions[0], tets, w) for fiber, (tets, _, w) in spreads]
-        return np.array([each[0] for each in found]), np.array([each[1] for each in found])
+        shares, strains, (a, b) = [], [], self.mesh.edges.T
+        edges = self.mesh.vertices[b] - self.mesh.vertices[a]
+        for fiber, (tets, _, weights) in spreads:
+            moves = self._moved(fiber.directions[0], tets, weights)
+            shares.append(np.bincount(tets, weights, len(self.mesh.tets)))
+            strains.append(np.sum((moves[b] - moves[a]) * edges, axis=1) / np.sum(edges**2, axis=1))
+        return np.array(shares), np.array(strains)
 
-    def _pull(
-        self, direction: np.ndarray, tets: np.ndarray, weights: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def moves(self, fibers: Sequence[Fiber]) -> np.ndarray:
+        """How the vertices of the free body move as each segment is fully active: (M, n, 3)."""
+        found = []
+        for fiber, spread in zip(fibers, weights_of_each(self.mesh, fibers), strict=True):
+            tets, segments, weights = spread
+            strengths = np.broadcast_to(fiber.strength, fiber.num_segments)
+            for k, (direction, strength) in enumerate(
+                zip(fiber.directions, strengths, strict=True)
+            ):
+                own = segments == k
+                found.append(strength * self._moved(direction, tets[own], weights[own]))
+        return np.array(found)
+
+    def _moved(self, direction: np.ndarray, tets: np.ndarray, weights: np.ndarray) -> np.ndarray:
         mesh = self.mesh
         pulls = (self.slopes[tets] @ direction) * (weights * mesh.volumes[tets])[:, None]
         forces = np.bincount(mesh.tets[tets].ravel(), pulls.ravel(), len(mesh.vertices))
-        moves = self._free.solve(np.outer(-forces, direction).ravel()).reshape(-1, 3)
-        a, b = mesh.edges.T
-        edges = mesh.vertices[b] - mesh.vertices[a]
-        strains = np.sum((moves[b] - moves[a]) * edges, axis=1) / np.sum(edges**2, axis=1)
-        return np.bincount(tets, weights, len(mesh.tets)), strains
+        return self._free.solve(np.outer(-forces, direction).ravel()).reshape(-1, 3)
 
     def _assembled(self, blocks: np.ndarray) -> "csc_array":
         """The sum of the tets' (4, 3, 4, 3) blocks, times their volumes."""

@@ -5,7 +5,7 @@ import shlex
 import sys
 import tempfile
 import webbrowser
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -25,15 +25,20 @@ ANIMATION, PLOT = "animation.gif", "plot.png"
 
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
-class OutputOptions:
+class FolderOptions:
     out: Path | None = None
     """The folder for the run, its animation and its plot. By default, out/NAME."""
-    frames: int | None = None
-    """The number of steps in all. By default, the scene's own."""
     resume: bool = False
     """Continue the run in the folder, with the parameters that it began with."""
     overwrite: bool = False
     """Replace the run in the folder."""
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class OutputOptions(FolderOptions):
+    frames: int | None = None
+    """The number of steps in all. By default, the scene's own."""
 
 
 @Parameter(name="*")
@@ -60,7 +65,11 @@ def run(scene: str, /, *, options: RunOptions | None = None) -> None:
 
 
 def run_scene(
-    name: str, build: Build, options: RunOptions, until: Callable[[State], bool] | None = None
+    name: str,
+    build: Build,
+    options: RunOptions,
+    until: Callable[[State], bool] | None = None,
+    report: Callable[[Run, Path], None] | None = None,
 ) -> Run:
     out = options.out or Path("out", name)
     _check_output(out, options)
@@ -74,7 +83,7 @@ def run_scene(
     flags |= {"until": until} if until else {}
     try:
         result = scene.run(options.frames, out, parameters=parameters, progress=True, **flags)
-        _report(result, out)
+        (report or _report)(result, out)
     except (SolveError, KeyboardInterrupt):
         if (kept := _stored(out)) and kept.frames:
             print(
@@ -89,6 +98,22 @@ def run_scene(
 def check_folder(out: Path) -> None:
     if out.exists() and not out.is_dir():
         raise NotADirectoryError(f"{out} is a file, but --out takes a folder.")
+
+
+def stored_frames(out: Path, options: OutputOptions, also: Sequence[str]) -> int:
+    """Those that a run would resume from. It refuses a folder whose contents would be lost.
+
+    That is for commands which work for long before their first frame, and write these files too.
+    """
+    _check_output(out, options)
+    frames = 0 if options.overwrite or not (before := _stored(out)) else before.frames
+    files = [name for name in also if (out / name).exists()]
+    if (frames or files) and not (options.resume or options.overwrite):
+        raise FileExistsError(
+            f"{out} already holds {f'a run of {frames} frames' if frames else files[0]}. Continue "
+            "with --resume, replace it with --overwrite, or choose another --out."
+        )
+    return frames
 
 
 def _check_output(out: Path, options: OutputOptions) -> None:
@@ -114,6 +139,11 @@ def _report(run: Run, out: Path) -> None:
     print(f"The centre of {run.body_names[0]} moved by ({x:.3g}, {y:.3g}, {z:.3g}) m.")
     if len(errors := 1e3 * run.tracking_error[np.isfinite(run.tracking_error)]):
         print(f"Tracking error: mean {errors.mean():.3g} mm, worst {errors.max():.3g} mm.")
+    draw(run, out)
+
+
+def draw(run: Run, out: Path) -> None:
+    """Leaves the animation and the plot."""
     print("drawing", file=sys.stderr, flush=True)
     viewer.plot(run).savefig(out / PLOT)
     viewer.export(run, out / ANIMATION, overwrite=True)

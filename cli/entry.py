@@ -26,9 +26,11 @@ def application() -> Any:
     from .commands import export, list_scenes, run, view
     from .doctor import doctor
     from .meshes import drop, mesh
+    from .walks import walk
 
     app = _app("hydrostat", help="Make soft bodies move.")
-    for order, command in enumerate([list_scenes, run, mesh, drop, view, export, batch, doctor]):
+    commands = [walk, list_scenes, run, mesh, drop, view, export, batch, doctor]
+    for order, command in enumerate(commands):
         app.command(command, name=command.__name__.removesuffix("_scenes"), sort_key=order)
     return app
 

@@ -51,6 +51,12 @@ def test_the_manuals_turtle_lifts_a_foot(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_the_manuals_turtle_walks_to_its_mark():
+    run = run_examples("docs/walking.md")["run"]
+    assert centres(run)[-1, :2] == pytest.approx([0.5, 0.2], abs=0.05)
+
+
+@pytest.mark.slow
 def test_the_manuals_batch_nods_and_slides():
     names = run_examples("docs/batches.md")
     assert names["states"].ok.all()

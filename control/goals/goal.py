@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ...simulator import State
-from ...support.aliases import Scalar
+from ...support.aliases import Numbers, Scalar
 from ...support.arguments import number
 
 Loss = Callable[[State, State, Array], Scalar]
@@ -34,6 +34,10 @@ class Goal:
             the one after it, and the frame's activations, (M,). It returns one number.
         markers: Points for the viewer to show, as (name, function of a state). The ready goals fill
             them in.
+        alarms: Plain functions of a state that return None, or else a message. `animate` ends its
+            run at the first frame that raises one, and warns with that message.
+        guess: `guess(state, activations)` may improve on the (M,) activations from which `animate`
+            would start its search in that state. Of a sum of goals, the first that has one counts.
 
     Examples:
         >>> flesh = hs.materials.StableNeoHookean(1e5, 0.4)
@@ -46,6 +50,8 @@ class Goal:
 
     loss: Loss
     markers: tuple[tuple[str, Callable[[State], Marker]], ...] = ()
+    alarms: tuple[Callable[[State], str | None], ...] = ()
+    guess: Callable[[State, Array], Numbers] | None = None
 
     def __call__(self, before: State, after: State, activations: Array) -> Float[Array, ""]:
         """The loss of one frame.
@@ -70,15 +76,21 @@ class Goal:
         if isinstance(other, int) and other == 0:  # Where `sum` starts.
             return self
         addend = as_goal(other)
-        return Goal(lambda *frame: self(*frame) + addend(*frame), self.markers + addend.markers)
+        joined = (
+            self.markers + addend.markers,
+            self.alarms + addend.alarms,
+            self.guess or addend.guess,
+        )
+        return Goal(lambda *frame: self(*frame) + addend(*frame), *joined)
 
     def __mul__(self, weight: Any) -> "Goal":
         """Weighted by a number, or by a function of the time."""
+        kept = self.markers, self.alarms, self.guess
         if callable(weight):
             varying: Any = weight
-            return Goal(lambda b, after, a: varying(after.time) * self(b, after, a), self.markers)
+            return Goal(lambda b, after, a: varying(after.time) * self(b, after, a), *kept)
         weight = number(weight, "A goal's weight")
-        return Goal(lambda *frame: weight * self(*frame), self.markers)
+        return Goal(lambda *frame: weight * self(*frame), *kept)
 
     def __truediv__(self, divisor: Any) -> "Goal":
         return self * (1 / divisor)

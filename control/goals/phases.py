@@ -60,9 +60,12 @@ class Phase:
     def goal_from(self, start: State) -> Goal:
         """The goal on the run's own clock, if the phase begins in the state `start`."""
         goal = as_goal(self.goal if self.aim is None else self.aim(start))
+        guess = goal.guess
         return Goal(
             lambda before, after, a: goal(_since(start, before), _since(start, after), a),
             tuple((name, lambda s, f=f: f(_since(start, s))) for name, f in goal.markers),
+            tuple(lambda s, f=f: f(_since(start, s)) for f in goal.alarms),
+            guess and (lambda state, activations: guess(_since(start, state), activations)),
         )
 
     def is_over(self, start: State, before: State, after: State) -> bool:

@@ -2,10 +2,14 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
 Matrix3 = Float[Array, "3 3"]
+
+FALLEN = np.radians(50)
+"""A body that leans further than this from the ground's normal has fallen."""
 
 
 @jax.jit
@@ -23,6 +27,16 @@ def nearest_rotation(matrix: Matrix3) -> Matrix3:
         return total * (3**0.5 / 2)
 
     return lax.fori_loop(0, 8, nearer, matrix)
+
+
+def lean_of(positions: np.ndarray, arms: np.ndarray, up: np.ndarray) -> float:
+    """The angle from `up` of what pointed along z at rest. It is NumPy, so nothing compiles.
+
+    `arms` lead from the centre to the vertices at rest, each times its share of the mass.
+    """
+    left, _, right = np.linalg.svd(np.asarray(positions).T @ arms)
+    left[:, 2] *= np.linalg.det(left @ right)
+    return float(np.arccos(np.clip((left @ right)[:, 2] @ up, -1, 1)))
 
 
 def rotation_matrix(vector: Float[Array, " 3"]) -> Matrix3:

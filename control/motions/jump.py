@@ -4,6 +4,7 @@ Each phase plans from the state that it starts in, so errors do not add up. All 
 and differ only in their numbers, so they share one compiled program.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -19,12 +20,24 @@ from ..goals import events
 from ..goals.goal import Goal
 from ..goals.phases import Phase
 from ..goals.probes import Probe, sole
-from ..goals.rotations import rotation_matrix
+from ..goals.rotations import FALLEN, lean_of, rotation_matrix
 from .flip import downward_gravity, flip
 from .stance import LEVEL, UP, Glide, Stance, near
+from .stroke import stroke_of
 
 # Over a somersault, the mean moment of inertia is about this share of the rest shape's.
 _TUCKED = 0.8
+
+# A crouch leans this share of the way towards the push's direction, so as to push along the body.
+_LEAN = 0.7
+
+# A body is *squat* if this share of its stroke is too short for the usual push.
+_USABLE = 0.66
+# It then crouches by this share of what it can, but by at least this share of its centre's height.
+_SQUAT_CROUCH, _LEAST_CROUCH = 0.9, 0.15
+# Leaning and holding its posture would use up its muscles, so it does less of both.
+_SQUAT_LEAN, _SQUAT_POSTURE = 0.2, 0.1
+_LEAST_RISE = 0.6  # The stroke is only an estimate, so it aims for at least this share of its rise.
 
 
 def jump(
@@ -53,7 +66,8 @@ def jump(
         somersault: A level axis, such as "y", to make one full turn about, by the right-hand rule.
         slide: Whether it lands on slippery ground, and should let its foot slide on.
         push: The seconds that it pushes off for. A longer push is gentler, from a deeper crouch. By
-            default, the time in which the centre travels a third of its height above the foot.
+            default, the time in which the centre travels a third of its height above the foot, or
+            less if its muscles cannot move it so far.
         rest: The seconds in which it stands up afterwards.
         body: The `Body`, its name or its number.
         foot: The vertices that it stands on: a part's name, a mask or indices. By default its
@@ -64,7 +78,8 @@ def jump(
     Returns:
         The phases "crouch", "push", "leave", "fly", "land" and "stand". A somersault has "tuck" and
         "open" in place of "fly". If the body is still on the ground 0.25 s after the push,
-        `animate` raises a `SolveError`.
+        `animate` raises a `SolveError`. If it has fallen as it crouches or stands, the run ends
+        there with a `RunWarning`.
 
     Raises:
         ValueError: If gravity does not point straight down the z axis, `height`, `push` or `rest`
@@ -150,11 +165,21 @@ class _JumpPlan:
         self._ahead = (not first_order) * float(world.model.substep) / 4
         first = world.initial_state()
         self._above = np.asarray(self._centre.position(first) - self._foot.position(first))
+        masses = np.asarray(world.masses) * np.isin(range(len(world.masses)), world.vertices(body))
+        self._arms = masses[:, None] * np.asarray(
+            first.positions - self._centre.position(first)[None]
+        )
         self._inertia = np.asarray(self._centre.inertia(first))
         self.to = np.append(self.to, self._foot.position(first)[2])[:3]
+        rise, is_ours_to_choose = (2 * self._g * self._height) ** 0.5, push is None
         if push is None:  # The centre then travels a third of its height.
-            push = 2 / 3 * self._above[2] / (2 * self._g * self._height) ** 0.5
+            push = 2 / 3 * self._above[2] / rise
+        self._stroke = stroke_of(world, world.index(body))
         self.push = dt * max(2, round(float(positive(push, "push")) / dt))
+        self._is_squat = self._fastest_rise() < rise
+        # A longer push needs a longer stroke, so a body that has little must push more briefly.
+        while is_ours_to_choose and self.push > 1.5 * dt and self._fastest_rise() < rise:
+            self.push -= dt
         # Leaning takes about as long as it takes a pendulum of the centre's height to swing.
         leaning = 2 * (self._above[2] / self._g) ** 0.5 * (somersault is None)
         self.crouching = dt * round(max(2 * self.push, leaning) / dt)
@@ -162,20 +187,22 @@ class _JumpPlan:
     def crouch(self, start: State) -> Goal:
         now = self._measure(start)
         launch, spin, _ = self._launch(now)
-        # Lean most of the way towards the direction of the push, so as to push along the body.
-        slope = 0.7 * launch * LEVEL / (launch[2] + self._g * self.push) * (not self._axis.any())
+        lean = _SQUAT_LEAN if self._is_squat else _LEAN
+        slope = lean * launch * LEVEL / (launch[2] + self._g * self.push) * (not self._axis.any())
         sunk = launch[2] * self.push / 4
+        if self._is_squat:
+            sunk = max(_SQUAT_CROUCH * self._stroke.down, _LEAST_CROUCH * self._above[2])
         low = now.standing + (self._above[2] - sunk) * slope - sunk * UP
         wound, seconds = now.foot_heading - spin * self.push / 4, self.crouching
         path = Glide(now.centre, now.velocity, low, 0, seconds)
         course = self._standing(now, path, Glide(now.heading, now.spin, wound, 0, seconds))
-        return self._goal(course._replace(tilting=course.tilting._replace(end=np.cross(UP, slope))))
+        tilting = course.tilting._replace(end=np.cross(UP, slope))
+        return self._upright(self._goal(course._replace(tilting=tilting)))
 
     def push_off(self, start: State) -> Goal:
         now, seconds = self._measure(start), self.push
         launch, spin, tumble = self._launch(now)
-        early = seconds / (seconds + self._ahead - self._lag)
-        launch, tumble = early * launch, early * tumble
+        launch, tumble = self._early() * launch, self._early() * tumble
         path = Glide(now.centre, 0, now.centre + launch * seconds / 2, launch, seconds)
         turning = Glide(now.heading, 0, now.heading + spin * seconds / 2, spin, seconds)
         course = self._standing(now, path, turning)._replace(
@@ -222,7 +249,7 @@ class _JumpPlan:
 
     def stand(self, start: State, seconds: float) -> Goal:
         now = self._measure(start)
-        return self._goal(self._resting(now, now.standing, seconds))
+        return self._upright(self._goal(self._resting(now, now.standing, seconds)))
 
     def _resting(self, now: Stance, place: np.ndarray, seconds: float) -> _Course:
         """Come to rest at `place`. The weight is low, or an impact would saturate the muscles."""
@@ -237,11 +264,35 @@ class _JumpPlan:
             )
         return course
 
+    def _early(self) -> float:
+        """The speed that a push must aim to end at, over the speed that it leaves with."""
+        return self.push / (self.push + self._ahead - self._lag)
+
+    def _fastest_rise(self) -> float:
+        """The speed at which the body can take off, if the push takes its whole stroke."""
+        travel = _USABLE * (self._stroke.down + self._stroke.up)
+        return 2 * travel / (self.push * self._early()) - self._g * self._lag
+
+    def _fall(self, state: State) -> str | None:
+        if (lean := lean_of(np.asarray(state.positions), self._arms, UP)) < FALLEN:
+            return None
+        return (
+            f"{self._centre.name!r} has fallen: it leans by {np.degrees(lean):.0f} degrees. Give "
+            "the jump a wider `foot`, a nearer mark or more height."
+        )
+
+    def _upright(self, goal: Goal) -> Goal:
+        """The goal, which ends the run if the body has fallen."""
+        return dataclasses.replace(goal, alarms=(self._fall,))
+
     def _launch(self, now: Stance) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The velocity to leave with, and the angular velocities about z and about a level axis."""
         g, push, way = self._g, self.push, self.to - now.foot
         climb = max(way[2], 0) + self._height
         rise = (2 * g * climb) ** 0.5
+        if self._is_squat and way[2] <= 0:  # A lower jump must be faster along the ground.
+            rise = np.clip(self._fastest_rise(), _LEAST_RISE * rise, rise)
+            climb = rise**2 / (2 * g)
         fall = climb + rise * push / 4 - way[2]
         flight = rise / g + (2 * fall / g) ** 0.5
         speed = (way + now.standing - now.centre) * LEVEL / (flight + push)
@@ -265,6 +316,7 @@ class _JumpPlan:
 
     def _goal(self, course: _Course) -> Goal:
         world, body = self._world, self._body
+        posture = _SQUAT_POSTURE if self._is_squat else 1.0
         grip, tumbling = float(course.grip), float(course.tumbling)
 
         def spin(time: Array) -> Array:
@@ -286,7 +338,7 @@ class _JumpPlan:
         steered = (
             20 * grip * goals.position(world, course.path, settle=0.1, body=body)
             + 20 * (1 - grip) * Goal(height)
-            + (1 - tumbling) * poised
+            + posture * (1 - tumbling) * poised
             + 2 * tumbling * goals.angular_momentum(world, momentum, body=body)
         )
         foot: Any = {"body": body, "part": self._part, "settle": 0.03}
@@ -300,9 +352,9 @@ class _JumpPlan:
         return (
             course.steering * steered
             + reaching
-            + (10 - 7 * course.flying) * goals.orientation(world, foot_turn, **foot)
-            + 10 * goals.pose(world, **foot)
-            + (0.1 + course.flying) * goals.pose(world, shape, settle=0.05, body=body)
+            + posture * (10 - 7 * course.flying) * goals.orientation(world, foot_turn, **foot)
+            + 10 * posture * goals.pose(world, **foot)
+            + posture * (0.1 + course.flying) * goals.pose(world, shape, settle=0.05, body=body)
             + 10 * goals.effort()
             + 10 * goals.rate_limit()
         )

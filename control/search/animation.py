@@ -87,6 +87,7 @@ def animate(
         target_names=tuple(f"{name} ({k + 1})" if k else name for name, k in director.labels),
         identity=director.identity(),
         catch_up=director.catch_up,
+        alarm=director.alarm,
         **options,
     )
 
@@ -108,9 +109,14 @@ class _Director:
         phase, has_next = self._phases[self._index], self._index + 1 < len(self._phases)
         if has_next and self._before and phase.is_over(self._start, self._before, state):
             self._begin(self._index + 1, state)
-        after, solution, notes = self._controller.advance(state, self._plan)
+        after, solution, notes = self._controller.advance(state, self._first_plan(state))
         self._before, self._plan = state, notes["plan"]
         return Advance(after, solution, notes | self.markers(after) | {"stats.phase": self._index})
+
+    def _first_plan(self, state: State) -> Any:
+        if (guess := self._controller.goal.guess) is None or self._horizon > 1:
+            return self._plan
+        return guess(state, state.activations if self._plan is None else self._plan[0])
 
     def catch_up(self, run: Run) -> None:
         """Carry on from the end of a stored run. Only here is the plan read from a record."""
@@ -118,6 +124,10 @@ class _Director:
             phases = run.stats["phase"]
             self._begin(int(phases[-1]), run.state(int(np.argmax(phases == phases[-1]))))
             self._before, self._plan = run.state(-2), run.record(-1)["plan"]
+
+    def alarm(self, state: State) -> str | None:
+        """The first message with which the current goal ends the run."""
+        return next(filter(None, (alarm(state) for alarm in self._controller.goal.alarms)), None)
 
     def markers(self, state: State) -> dict[str, Any]:
         """All phases' targets, and the points that track them. Other phases' rows are NaN."""

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...support.arrays import namespace
 from .bounds import Values, moved
 from .branching import branch, choose
 from .machine import DescentMethod, Need
@@ -20,9 +21,12 @@ _ROUNDING = 1e-12
 _OF_A_SHORT_STEP = 0.3
 
 # Beside a kink the curvature is far higher than just beyond it, so the model sees too little to
-# gain. A step is therefore never the last if it gains over the first multiple of what the model
-# foresaw, and over the second share of the tolerance.
-_UNFORESEEN, _WORTH_FOLLOWING = 1.2, 0.03
+# gain. A step is therefore never the last if it gains over this multiple of what the model
+# foresaw.
+_UNFORESEEN = 1.2
+
+# A gain under this share of the tolerance is worth no further trial.
+_NEGLIGIBLE = 0.03
 
 
 class TrustRegionState(NamedTuple):
@@ -79,7 +83,7 @@ class TrustRegion:
         self, state: TrustRegionState, scaled: Values, loss: Values
     ) -> tuple[TrustRegionState, Values, Values]:
         step = state.quadratic.step(state.radius)
-        little = self.tolerance * abs(loss)
+        little = self._little(loss)
         gains_little = (state.available <= little) | (
             state.quadratic.gain(step) <= _OF_A_SHORT_STEP * little
         )
@@ -90,15 +94,18 @@ class TrustRegion:
         self, state: TrustRegionState, loss: Values, trial_loss: Values
     ) -> tuple[TrustRegionState, Values]:
         taken, fall = trial_loss < loss, loss - trial_loss
+        gain, negligible = state.quadratic.gain(state.step), _NEGLIGIBLE * self._little(loss)
         goes_further = (
-            (fall > _UNFORESEEN * state.quadratic.gain(state.step))
-            & (fall > _WORTH_FOLLOWING * self.tolerance * abs(loss))
+            (fall > _UNFORESEEN * gain)
+            & (fall > negligible)
             & (state.iterations + 1 < self.iterations)
         )
         need = choose(
             taken,
             choose(goes_further, Need.HESSIAN, choose(state.is_last, Need.NOTHING, Need.HESSIAN)),
-            choose(state.rejections + 1 < _TRIALS, Need.TRIAL, Need.NOTHING),
+            choose(
+                (state.rejections + 1 < _TRIALS) & (gain > negligible), Need.TRIAL, Need.NOTHING
+            ),
         )
         state = state._replace(
             need=need,
@@ -107,6 +114,14 @@ class TrustRegion:
             iterations=state.iterations + taken,
         )
         return state, taken
+
+    def _little(self, loss: Values) -> Values:
+        """The gain that is not worth another Hessian.
+
+        The ready goals have a loss of 1 at a miss of 1% of the body's size. Above that, what one
+        frame leaves undone piles up in the next, so this grows only as the root of the loss.
+        """
+        return self.tolerance * namespace(loss).minimum(abs(loss), abs(loss) ** 0.5)
 
 
 class WarmedUpState(NamedTuple):

@@ -78,7 +78,8 @@ class Newton(Optimizer):
 
     Args:
         iterations: The most Newton steps in a frame. Each takes one Hessian.
-        tolerance: It stops when the quadratic model has at most this share of the loss to gain.
+        tolerance: It stops when the quadratic model has at most this share of the loss to gain, or
+            of the loss's root if that is less.
         gradient_steps: The most steps of `GradientDescent` to take first.
 
     Raises:

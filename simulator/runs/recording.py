@@ -135,6 +135,7 @@ def record(
     target_names: tuple[str, ...] = (),
     identity: Any = None,
     catch_up: Callable[[Run], None] = lambda _: None,
+    alarm: Callable[[State], str | None] = lambda _: None,
     resume: bool = False,
     overwrite: bool = False,
     parameters: Mapping[str, Any] | None = None,
@@ -155,6 +156,7 @@ def record(
             only if it is unchanged.
         catch_up: Called with the frames that exist before the first step, to check them or to
             restore a controller from them.
+        alarm: Gives a message if the run must end at a state, which is then a doubt about it.
 
     The other arguments are the options of `simulate`.
     """
@@ -183,7 +185,7 @@ def record(
             for index in range(recorder.frames, frames):
                 began = time.perf_counter()
                 state = State(**{f.name: last[f.name] for f in dataclasses.fields(State)})
-                if until is not None and until(state):
+                if alarm(state) or (until is not None and until(state)):
                     break
                 try:
                     state, solution, notes = advance(index, state)
@@ -196,7 +198,10 @@ def record(
                     **({"loss": float(last["stats.loss"])} if "stats.loss" in notes else {})
                 )
         run = recorder.run()
-    doubts.warn(doubts.doubts(world, run))
+    ending = [
+        f"The run ends at frame {run.frames}. {text}" for text in [alarm(run.state(-1))] if text
+    ]
+    doubts.warn(ending + doubts.doubts(world, run))
     return run
 
 

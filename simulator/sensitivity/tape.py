@@ -13,7 +13,7 @@ tangents come in *blocks* of M, and a variable has no block for any later frame.
 import functools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -87,6 +87,8 @@ class Map:
     outputs: Mapping[str, Variable]
     also_reads: Mapping[str, Variable] = field(default_factory=dict)
     is_linear: bool = False
+    is_in_turn: ClassVar[bool] = False
+    """Whether a block's steps are taken one by one, which saves memory, and not all at once."""
 
     def prepare(self, order: int) -> list[Callable[[], Any]]:
         return []
@@ -113,7 +115,9 @@ class Map:
 
     def _shares(self, frame: int) -> list[Share]:
         steps, others = self._block(self.inputs, frame), self._block(self.also_reads, frame)
-        bent = _bend(self.fixed, self.point, self._adjoints(), steps, others, self.function)
+        bent = _bend(
+            self.fixed, self.point, self._adjoints(), steps, others, self.function, self.is_in_turn
+        )
         return [share for k, v in self.inputs.items() for share in v.products(frame, bent[k])]
 
     def _adjoints(self) -> Arrays:
@@ -139,6 +143,8 @@ class LossMap(Map):
 
 class ScalarMap(Map):
     """A map to one number. Its tangents follow from its gradient, which is far cheaper."""
+
+    is_in_turn: ClassVar[bool] = True
 
     def push(self) -> None:
         ((name, output),) = self.outputs.items()
@@ -206,7 +212,7 @@ def _push(
     return _along_each(outputs, point, steps)
 
 
-@stored(lambda fixed, point, adjoints, steps, *_: steps, static=1)
+@stored(lambda fixed, point, adjoints, steps, *_: steps, static=2)
 def _bend(
     fixed: Any,
     point: Arrays,
@@ -214,6 +220,7 @@ def _bend(
     steps: Arrays,
     others: Arrays,
     function: StageFunction,
+    is_in_turn: bool,
 ) -> Arrays:
     """The Hessian of adjoints . function, times each of a block of steps.
 
@@ -224,7 +231,8 @@ def _bend(
     def pulled(point: Arrays) -> Arrays:
         return _pulled(function, fixed, point, adjoints, tuple(steps))
 
-    return _along_each(pulled, point, steps | {name: 2 * step for name, step in others.items()})
+    doubled = {name: 2 * step for name, step in others.items()}
+    return _along_each(pulled, point, steps | doubled, is_in_turn)
 
 
 def _pulled(
@@ -237,10 +245,12 @@ def _pulled(
     return jax.grad(weighted)({name: point[name] for name in names})
 
 
-def _along_each(function: Callable[[Arrays], Arrays], point: Arrays, steps: Arrays) -> Arrays:
+def _along_each(
+    function: Callable[[Arrays], Arrays], point: Arrays, steps: Arrays, is_in_turn: bool = False
+) -> Arrays:
     start = {name: point[name] for name in steps}
 
     def along(step: Arrays) -> Arrays:
         return derivatives.directional(lambda moved: function(point | moved), start, step)[1]
 
-    return jax.vmap(along)(steps)
+    return jax.lax.map(along, steps) if is_in_turn else jax.vmap(along)(steps)

@@ -53,7 +53,7 @@ def _greatest_poisson(body: Body) -> float | None:
         moduli = material.lame_parameters()  # These need nothing compiled.
     else:
         with jax.ensure_compile_time_eval():
-            moduli = _lame_parameters(Elasticity((material,), (len(body.mesh.tets),)))
+            moduli = lame_parameters(Elasticity((material,), (len(body.mesh.tets),)))
     if is_traced(moduli):
         return None
     shear, lame = map(np.asarray, moduli)
@@ -61,4 +61,4 @@ def _greatest_poisson(body: Body) -> float | None:
     return float(np.max(lame / (2 * (lame + shear))))
 
 
-_lame_parameters = jax.jit(Elasticity.lame_parameters)
+lame_parameters = jax.jit(Elasticity.lame_parameters)

@@ -3,20 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import trimesh
+from beasts import table
 
 import hydrostat as hs
 from hydrostat.characters.posture import check_not_lying, faces_sideways, settled, upright
 from hydrostat.characters.statics import Statics
 
 LEGS = ["leg_front_left", "leg_front_right", "leg_hind_left", "leg_hind_right"]
-
-
-def table():
-    """A slab on four legs, as a regular mesh that needs no cage."""
-    box = hs.shapes.box((0.4, 0.24, 0.28), (10, 6, 7)).translated((-0.2, -0.12, 0))
-    x, y, z = np.abs(box.centroids).T
-    solid = (z > 0.16) | ((x > 0.12) & (y > 0.04))
-    return hs.Mesh(box.vertices, box.tets, regions={"all": solid}).submesh("all").on_ground(9e-4)
 
 
 @pytest.fixture(scope="module")

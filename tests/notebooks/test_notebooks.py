@@ -40,6 +40,10 @@ SHORT = {
         "assert run.tracking_error[-1].max() < 5e-4\n"
         "assert abs(hessians[0, 0] - differences).max() < 1e-4 * abs(differences).max()",
     ),
+    "9-from-a-file-to-a-walk": (
+        "ITERATIONS, FRAMES = 30, 60",
+        "assert gait.measured_speed > 0.11 and walk.miss(run.state(-1)) < 0.65",
+    ),
 }
 
 

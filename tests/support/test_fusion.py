@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from jax import lax
 
-from hydrostat.support.fusion import fuse, fused
+import hydrostat as hs
+from hydrostat.support.fusion import as_region, fuse, fused
 
 
 def entrywise(x, y, rows):
@@ -131,3 +132,21 @@ def test_work_on_the_same_rows_is_one_kernel():
 
     traced = jax.make_jaxpr(lambda x: fuse(function, x)[0])(np.ones((2, 3, 100)))
     assert [equation.primitive.name for equation in traced.eqns] == ["ffi_call"]
+
+
+def test_a_region_gives_the_same_under_every_transform():
+    def energy(x, within=lambda function, *arguments: function(*arguments)):
+        scale = jnp.sin(x).sum()
+        return within(lambda x, n: jnp.sum(jnp.exp(scale * x / n) * x[::-1]), x, 50)
+
+    def in_region(x):
+        return energy(x, as_region)
+
+    x = np.random.default_rng(0).normal(size=(3, 20))
+    transforms = jax.vmap, jax.grad, jax.hessian, hs.derivatives.hessian, jax.checkpoint
+    for transform in transforms:
+        ours, plain = (jax.jit(transform(function)) for function in (in_region, energy))
+        np.testing.assert_allclose(ours(x), plain(x), rtol=1e-10, atol=1e-12)
+    traced = jax.jit(jax.vmap(in_region)).trace(x)
+    assert "hydrostat_" in traced.lower().as_text()
+    assert "hydrostat_" not in traced.lower(lowering_platforms=("cuda",)).as_text()

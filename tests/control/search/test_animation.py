@@ -144,3 +144,21 @@ def test_a_goal_with_no_derivative_is_refused(world):
 def test_bad_arguments_are_named(world, goal, options, error, message):
     with pytest.raises(error, match=message):
         hs.animate(world, goal, 1, **options)
+
+
+def test_an_alarm_ends_the_run_with_its_message_and_frame(world):
+    late = hs.Goal(
+        lambda *_: 0.0, alarms=(lambda state: "Too late." if state.time > 0.04 else None,)
+    )
+    with pytest.warns(hs.RunWarning, match="The run ends at frame 2. Too late."):
+        assert hs.animate(world, reach(world) + late, frames=5).frames == 2
+
+
+def test_a_goals_guess_is_where_the_search_starts(world):
+    class Stay(hs.optimizers.Optimizer):
+        def descend(self, objective, point):
+            yield from ()
+
+    guessed = hs.Goal(lambda *_: 0.0, guess=lambda state, last: np.full(4, 0.1 + state.time))
+    run = hs.animate(world, reach(world) + guessed, frames=2, optimizer=Stay(1, 0.0))
+    np.testing.assert_allclose(run.activations, [[0.1] * 4, [0.125] * 4])

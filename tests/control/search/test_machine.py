@@ -12,6 +12,7 @@ import hydrostat as hs
 from hydrostat.control.search.bounds import Bounds
 from hydrostat.control.search.branching import branch, choose, while_loop
 from hydrostat.control.search.machine import FrameSearch, Need, judged
+from hydrostat.control.search.newton import TrustRegion
 from hydrostat.control.search.optimizers import traceable_method
 from hydrostat.simulator.stepping.status import Status
 from hydrostat.support.arrays import namespace
@@ -109,3 +110,13 @@ def test_the_next_plan_carries_on_the_trend_within_the_bounds():
 def test_minus_infinity_is_no_minimum():
     for loss in -np.inf, jnp.asarray(-np.inf):
         assert judged(loss, Status.CONVERGED) == (np.inf, Status.GOAL_NOT_FINITE)
+
+
+@pytest.mark.parametrize(("fall", "need"), [(0.05, Need.NOTHING), (0.1, Need.HESSIAN)])
+def test_a_step_that_gains_more_than_its_model_foresaw_is_not_the_last(fall, need):
+    """The model has 0.05 to gain. Beyond a kink the slope may stay as it is, which gains 0.1."""
+    method, here = TrustRegion(6, 0.15), (np.zeros(1), 1.0)
+    state = method.relinearise(method.init(1), *here, np.array([-1.0]), np.array([[10.0]]))
+    state, _, is_last = method.propose(state._replace(radius=1.0), *here)
+    assert is_last
+    assert method.observe(state, 1.0, 1.0 - fall)[0].need == need

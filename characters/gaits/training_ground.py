@@ -1,0 +1,204 @@
+"""A character alone on level ground, where the search tries its gaits."""
+
+import copy
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from ...contact import Plane
+from ...control.goals.rotations import FALLEN
+from ...simulator import Body, State, World
+from ...support.arguments import as_positive, non_negative
+from ...support.fusion import fused
+from ..character import Character
+from .bearing import Compass, weights_of_parts
+from .footfalls import Responses, footfalls_of, has_to_crawl, natural_period
+from .gait import HARMONICS, Command, Gait, Rhythm, muscle_names
+from .practice import Costs, Practice, Stretch, walked
+
+_SYMMETRIES = ("auto", "alternate", "together", None)
+_FEWEST_FRAMES, _MOST_FRAMES = 8, 24  # In a period. A longer one is practised with longer frames.
+_HIGHEST_FROUDE = 2.0  # Speed over the root of gravity times length. A galloping horse has about 3.
+_STARTING_GAP = 0.9  # As a share of the contact distance.
+
+# After the stretch in which it starts. The last but two gives the gait's cycle and its speed.
+_TRIAL = Command(), Command(), Command(0.1, 0.8), Command(-0.1, -0.8)
+
+_with_gradient = fused(jax.value_and_grad(walked, has_aux=True), static=[6])
+
+
+class Practised(NamedTuple):
+    loss: float
+    gradient: np.ndarray
+    end: State | None
+    """None if the body fell, or a step failed."""
+    stretch: Stretch
+
+
+class TrainingGround:
+    """Its arguments are those of `find_gait`, which it checks."""
+
+    def __init__(
+        self,
+        world: World,
+        body: Body | str | int,
+        speed: float,
+        period: float | None,
+        effort: float,
+        symmetry: str | None,
+    ) -> None:
+        character, self.name = _character(world, body)
+        speed, gravity = as_positive(speed, "speed"), float(np.linalg.norm(world.gravity))
+        _check(speed, gravity, symmetry, character.length)
+        if symmetry == "auto":
+            symmetry = None if has_to_crawl(character) else "alternate"
+        dt, self._frames = _timing(character, speed, period, gravity, float(world.dt))
+        self._character, self._symmetry = character, symmetry
+        self._steps = steps = footfalls_of(character, symmetry)
+        self._responses = Responses(character, steps)
+        self.evening = self._responses.evening()
+
+        alone, level = _alone(world, character, dt, gravity)
+        tipping = ((character.mesh.centre[2] - level) / gravity) ** 0.5
+        self._rhythm = Rhythm(None, self._frames * dt, speed, character.length, float(tipping))
+        self._standing = alone.initial_state()
+        mirror, parities = np.arange(alone.num_activations), np.ones(HARMONICS)
+        if symmetry and character.mirror is not None:
+            mirror[: len(character.mirror)] = character.mirror
+            parities[1:3] = -1 if symmetry == "alternate" else 1
+        costs = Costs()._replace(effort=Costs().effort * float(non_negative(effort, "effort")))
+        practice = Practice(
+            world=alone,
+            level=level,
+            compass=Compass.of(alone, 0),
+            edges=character.mesh.edges,
+            mirror=mirror,
+            parities=parities,
+            steps=steps._replace(feet=()),
+            feet=weights_of_parts(alone, 0, steps.feet),
+            weights=costs,
+        )
+        self._practice = jax.device_put(practice)
+
+    def first_weights(self, start: Gait | None) -> np.ndarray:
+        if start is not None:
+            return start.weights_for(self._character, self.name)
+        return self._responses.first_weights(self._rhythm.stride)
+
+    def stretch(
+        self, weights: np.ndarray, state: State | None, command: Command, aid: float
+    ) -> Practised:
+        """From a state, or else from standing."""
+        given = (
+            self._standing if state is None else state,
+            *jax.tree.map(np.float64, (command, aid)),
+        )
+        (loss, stretch), gradient = _with_gradient(
+            weights, self._rhythm, self._practice, *given, self._frames
+        )
+        is_up = stretch.end.ok and np.asarray(stretch.bearings.top)[:, 2].min() > np.cos(FALLEN)
+        return Practised(float(loss), np.asarray(gradient), stretch.end if is_up else None, stretch)
+
+    def trial(self, weights: np.ndarray) -> tuple[float, Gait | None]:
+        """The mean loss of a walk with no aid, and its gait; None if the body falls."""
+        done = [self.stretch(weights, None, Command(), 0.0)]
+        for command in _TRIAL:
+            if done[-1].end is not None:
+                done.append(self.stretch(weights, done[-1].end, command, 0.0))
+        if done[-1].end is None:
+            return np.inf, None
+        return float(np.mean([each.loss for each in done[1:]])), self._gait(
+            weights, done[-3].stretch
+        )
+
+    def _gait(self, weights: np.ndarray, stretch: Stretch) -> Gait:
+        rhythm, frames, bearings = self._rhythm, self._frames, jax.device_get(stretch.bearings)
+        cycle = {name: getattr(bearings, name) for name in ("lean", "velocity", "spin")}
+        cycle["feet"] = np.asarray(stretch.feet)
+        first_phase = round(float(stretch.end.time) / rhythm.period * frames) + 1
+        return Gait(
+            speed=rhythm.speed,
+            measured_speed=float(stretch.speed),
+            period=rhythm.period,
+            length=rhythm.length,
+            tipping=rhythm.tipping,
+            symmetry=self._symmetry,
+            muscles=tuple(muscle_names(self._character)),
+            weights=weights,
+            feet=self._steps.feet,
+            cycle={name: np.roll(rows[-frames:], first_phase, 0) for name, rows in cycle.items()},
+        )
+
+
+def _character(world: World, body: Body | str | int) -> tuple[Character, str]:
+    if not isinstance(world, World):
+        raise TypeError(
+            f"The first argument must be a World, not a {type(world).__name__}: "
+            "hs.World([character], [hs.Plane(friction=0.8)])."
+        )
+    found, name = (
+        listed[world.index(body)] for listed in (world.assembly.things, world.assembly.names)
+    )
+    if not isinstance(found, Character):
+        raise TypeError(
+            f"{name!r} is no Character, so its limbs are not known. Make it with load_character or "
+            "make_character, or as hs.Character(mesh, fibers=...)."
+        )
+    if not found.fibers:
+        raise ValueError(f"{name!r} has no muscles to walk with. Give it more `activations`.")
+    return found, name
+
+
+def _check(speed: float, gravity: float, symmetry: str | None, length: float) -> None:
+    if symmetry not in _SYMMETRIES:
+        raise ValueError(f"symmetry must be one of {_SYMMETRIES}, not {symmetry!r}.")
+    if not gravity:
+        raise ValueError("A body cannot walk without gravity to hold it on the ground.")
+    if speed > _HIGHEST_FROUDE * (natural := (gravity * length) ** 0.5):
+        raise ValueError(
+            f"A soft body {length:.3g} m long cannot reach a speed of {speed:.3g} m/s. Allow more "
+            f"time, or ask for less: about {natural / 15:.2g} m/s is an easy walk."
+        )
+
+
+def _timing(
+    character: Character, speed: float, period: float | None, gravity: float, dt: float
+) -> tuple[float, int]:
+    """The length of a frame of practice, and how many make a period."""
+    if period is None:
+        period = max(natural_period(character, speed, gravity), _FEWEST_FRAMES * dt)
+    if (frames := 2 * round(as_positive(period, "period") / dt / 2)) < _FEWEST_FRAMES:
+        raise ValueError(
+            f"A period of {period:g} s is under {_FEWEST_FRAMES} frames of {dt:.3g} s. Lengthen "
+            "it, or give the world a shorter dt."
+        )
+    return dt * max(frames / _MOST_FRAMES, 1), min(frames, _MOST_FRAMES)
+
+
+def _alone(world: World, character: Character, dt: float, gravity: float) -> tuple[World, float]:
+    """The world to practise in, and the height of its ground.
+
+    Self-contact is left out. It would double the cost, and a walk meets it in any case.
+    """
+    model, body = world.model, copy.copy(character)
+    body.self_contact, body.forces = False, None
+    grounds = sorted(world.obstacles, key=lambda obstacle: not isinstance(obstacle, Plane))
+    if not (frictions := [ground.friction for ground in grounds if ground.friction]):
+        raise ValueError(
+            "No ground in this world has friction, so the feet have nothing to push against, and "
+            "any gait would go nowhere. Give it ground such as hs.Plane(friction=0.8)."
+        )
+    level = float(character.mesh.vertices[:, 2].min() - _STARTING_GAP * model.d_hat)
+    alone = World(
+        [body],
+        [Plane((0, 0, level), friction=frictions[0])],
+        dt=dt,
+        gravity=(0, 0, -gravity),
+        contact_distance=model.d_hat,
+        creep_speed=model.creep_speed,
+        integrator=model.settings.integrator,
+        substeps=model.settings.substeps,
+        friction_passes=model.settings.friction_passes,
+    )
+    return alone, level

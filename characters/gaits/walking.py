@@ -1,0 +1,255 @@
+"""`walk`: the goal of following a route with a gait.
+
+The gait proposes each frame's activations. Newton's method departs from them as far as that keeps
+the body's lean, spin, velocity and feet to those of the gait's cycle, and meets any other goals.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ...contact import Plane
+from ...control import Goal, Path
+from ...control.goals.goal import Marker
+from ...control.goals.rotations import FALLEN, lean_of
+from ...simulator import Body, State, World
+from ...simulator.runs import doubts
+from ...support.aliases import Numbers
+from ...support.arguments import as_positive, number
+from ...support.fusion import fused
+from .bearing import UP, Bearing, Compass, weights_of_parts
+from .gait import FASTEST, SLOWEST, Command, Gait, Rhythm, muscle_names
+from .practice import STARTING
+from .routes import NEAR, AlongPath, Course, ToMark
+
+# These misses each add 1 to the loss: of the activations, as a root mean square; of the lean, in
+# radians; of the spin, in radians in the time that the body takes to tip; of the velocity, in its
+# lengths in that time; and of each foot's place, in its lengths.
+_OF_ACTIVATIONS, _OF_LEAN, _OF_SPIN, _OF_VELOCITY, _OF_FEET = 0.1, 0.15, 0.15, 0.1, 0.06
+
+_STOPPING = 1.0  # The periods in which a gait dies away.
+_FADING = 0.95  # The share of its swing that it keeps in each of those frames, at most.
+_SETTLED = 0.02  # It has stopped once its gait is under this share of its full swing.
+_GROUND_BLEND = 0.1  # Over this share of its length, the body passes from one plane to another.
+_STEEPEST_GROUND = np.radians(40)
+
+
+@dataclass(frozen=True, eq=False)
+class Walk(Goal):
+    """The `Goal` that `walk` makes, which can also tell how far the body has come."""
+
+    _walker: Any = field(default=None, repr=False)
+
+    def miss(self, state: State) -> float:
+        """The level distance in metres from the body's centre to the route's end, in `state`."""
+        return self._walker.miss(state)
+
+    def is_near(self, state: State) -> bool:
+        """Whether in `state` the body is upright, within 0.3 of its length of the route's end."""
+        return self._walker.is_near(state)
+
+    def has_arrived(self, before: State, after: State) -> bool:
+        """Whether the body `is_near` the route's end, and has stopped.
+
+        It is an event, for a `Phase` to last `until`.
+
+        Args:
+            before: The state at a frame's start.
+            after: The state at its end.
+        """
+        return self._walker.has_arrived(after)
+
+
+def walk(
+    world: World,
+    gait: Gait,
+    to: Numbers | Path,
+    *,
+    seconds: float | None = None,
+    body: Body | str | int = 0,
+) -> Walk:
+    """The goal that a character starts from standing, walks to a place with a gait, and stops.
+
+    If the body falls, `animate` ends the run at that frame, with a `RunWarning`.
+
+    Args:
+        world: The world that the body is in. Its planes are the ground that the body keeps upright
+            on; with none, it keeps upright to the z axis.
+        gait: One that was found for this character, or for the same creature on another cage.
+        to: A mark, (x, y) in metres; or a way that starts near the body, as a `Path` or as its
+            points (k, 2). Heights are ignored. The sharpest turn has the body's length as radius.
+        seconds: When it should have stopped. It can go 30% slower or 25% faster than its gait to
+            keep that time. By default it keeps the gait's own speed.
+        body: The `Character`, its name or its number.
+
+    Returns:
+        A goal, which adds to others and can be a `Phase`'s. Its loss is about 1 while the body
+        keeps to its gait. It has `miss(state)`, `is_near(state)` and the event `has_arrived`.
+
+    Raises:
+        ValueError: If the gait is another creature's, or `to` is neither a mark nor a path.
+
+    Warns:
+        RunWarning: If nothing in the world has friction.
+    """
+    if not isinstance(gait, Gait):
+        raise TypeError(f"gait must be a Gait from find_gait or load_gait, not {gait!r}.")
+    seconds = None if seconds is None else as_positive(seconds, "seconds")
+    walker = _Walker(world, gait, world.index(body), _route(to, gait.length), seconds)
+    if len(world.bodies) == 1 and not any(obstacle.friction for obstacle in world.obstacles):
+        doubt = (
+            "No ground here has friction, so the feet have nothing to push against, and the body "
+            "will go nowhere. Give it ground such as hs.Plane(friction=0.8)."
+        )
+        doubts.warn([doubt])
+    return Walk(walker.loss, ((walker.name, walker.marker),), (walker.fall,), walker.guess, walker)
+
+
+def _route(to: Any, size: float) -> ToMark | AlongPath:
+    if not isinstance(to, Path):
+        points = number(to, "A walk's `to`", shapes=None)
+        if points.shape in ((2,), (3,)):
+            return ToMark(points[:2], size)
+        if points.ndim != 2:
+            raise ValueError(f"A walk's `to` must be (x, y), points or a Path, not {to!r}.")
+        to = Path(points)
+    return AlongPath(to, size)
+
+
+class _Walker:
+    def __init__(
+        self, world: World, gait: Gait, body: int, route: ToMark | AlongPath, seconds: float | None
+    ) -> None:
+        self.name, weights = (
+            world.assembly.names[body],
+            gait.weights_for(world.bodies[body], world.assembly.names[body]),
+        )
+        first = sum(len(muscle_names(earlier)) for earlier in world.bodies[:body])
+        self._slots = slice(first, first + len(weights))
+        self._bounds = np.asarray(world.activation_bounds)[:, self._slots]
+        self._rhythm = Rhythm(weights, gait.period, gait.speed, gait.length, gait.tipping)
+        self._compass, self._route, self._seconds = Compass.of(world, body), route, seconds
+        self._feet = weights_of_parts(world, body, gait.feet)
+        self._is_over, self.guess = fused(self._has_stopped), fused(self._guess)
+        self._dt = float(world.dt)
+        self._cycle = gait.cycle
+        self._grounds = _grounds(world)
+
+    def loss(self, before: State, after: State, activations: Array) -> Array:
+        rhythm, now = self._rhythm, self._compass.bearing(after, self._up(before))
+        proposed, command, drive = self._proposal(before, after.time)
+        cycle = {
+            name: drive * _at(rows, after.time / rhythm.period)
+            for name, rows in self._cycle.items()
+        }
+        spin = cycle["spin"] + drive * rhythm.turning(command) * UP
+        velocity = cycle["velocity"] + drive * command.pace * rhythm.speed * np.eye(3)[0]
+        feet = self._compass.displaced(self._feet, after, now)
+        sizes = np.abs(self._bounds).max(axis=0).clip(1e-300)
+        misses = (
+            (activations[self._slots] - proposed) / (_OF_ACTIVATIONS * sizes * len(sizes) ** 0.5),
+            (now.lean - cycle["lean"]) / _OF_LEAN,
+            (now.spin - spin) * rhythm.tipping / _OF_SPIN,
+            (now.velocity - velocity) * rhythm.tipping / (_OF_VELOCITY * rhythm.length),
+            (feet - cycle["feet"]) / (_OF_FEET * rhythm.length),
+        )
+        # Optimisers stop at a share of the loss, so a floor keeps them from polishing tiny misses.
+        return sum((jnp.sum(miss**2) for miss in misses), jnp.ones(()))
+
+    def _proposal(self, state: State, end: Array) -> tuple[Array, Command, Array]:
+        """The gait's activations for the frame until `end`, their command, and their drive."""
+        now = self._compass.bearing(state, self._up(state))
+        course, swing = self._course(state, now), self._swing(state, now)
+        command = Command(self._pace(state, course), course.turn)
+        drive = self._drive(state.time, end, course, swing)
+        return drive * self._rhythm.activations(end, command, now, self._bounds), command, drive
+
+    def _guess(self, state: State, activations: Array) -> Array:
+        return activations.at[self._slots].set(self._proposal(state, state.time + self._dt)[0])
+
+    def marker(self, state: State) -> Marker:
+        """Once the body has stopped it steers for nothing, and the target is left free."""
+        now = self._compass.bearing(state, self._up(state))
+        target = jnp.where(self._has_stopped(state), jnp.nan, self._course(state, now).target)
+        return Marker(jnp.append(target, jnp.nan), now.centre)
+
+    def fall(self, state: State) -> str | None:
+        """What to tell the user, if the body has fallen."""
+        arms = self._compass.shares[:, None] * self._compass.arms
+        if (lean := lean_of(np.asarray(state.positions), arms, self._up(state, np))) < FALLEN:
+            return None
+        return (
+            f"{self.name!r} has fallen: it leans by {np.degrees(lean):.0f} degrees. Ask for a "
+            "lower speed or a gentler route, or search longer for its gait."
+        )
+
+    def miss(self, state: State) -> float:
+        centre = self._compass.shares @ np.asarray(state.positions)
+        return float(np.linalg.norm(centre[:2] - self._route.end))
+
+    def is_near(self, state: State) -> bool:
+        return self.miss(state) <= NEAR * self._rhythm.length and not self.fall(state)
+
+    def has_arrived(self, state: State) -> bool:
+        return self.is_near(state) and bool(self._is_over(state))
+
+    def _has_stopped(self, state: State) -> Array:
+        now = self._compass.bearing(state, self._up(state))
+        is_there = self._must_stop(self._course(state, now), 0.0)
+        return is_there & (self._swing(state, now) < _SETTLED)
+
+    def _up(self, state: State, xp: Any = jnp) -> Any:
+        """The normal of the nearest ground."""
+        points, normals = self._grounds
+        centre = self._compass.shares @ xp.asarray(state.positions)
+        heights = xp.sum((centre[None] - points) * normals, axis=1)
+        up = xp.exp((heights.min() - heights) / (_GROUND_BLEND * self._rhythm.length)) @ normals
+        return up / xp.sqrt(up @ up)
+
+    def _course(self, state: State, now: Bearing) -> Course:
+        return self._route.course(now, self._rhythm.speed * state.time)
+
+    def _pace(self, state: State, course: Course) -> Any:
+        if self._seconds is None:
+            return jnp.zeros(())
+        period = self._rhythm.period
+        spare = jnp.maximum(self._seconds - 2 * _STOPPING * period - state.time, period)
+        return jnp.clip(course.left / spare / self._rhythm.speed - 1, SLOWEST, FASTEST)
+
+    def _swing(self, state: State, now: Bearing) -> Array:
+        """How much of the gait was in the last frame's activations: a goal has no other memory."""
+        full = self._rhythm.activations(state.time, Command(), now, self._bounds)
+        return jnp.clip(state.activations[self._slots] @ full / (full @ full + 1e-12), 0, 1)
+
+    def _must_stop(self, course: Course, swing: Any) -> Array:
+        """The less it swings, the further from the end it is content, so it never starts again."""
+        rhythm = self._rhythm
+        return course.left < _STOPPING * rhythm.stride / 2 + NEAR / 2 * rhythm.length * (1 - swing)
+
+    def _drive(self, start: Array, end: Array, course: Course, swing: Array) -> Array:
+        """The share of the gait to perform."""
+        period = self._rhythm.period
+        # Newton's method adds to the swing, so the fading is hurried on by the distance as well.
+        by_time = _FADING * swing - (end - start) / (_STOPPING * period)
+        fading = jnp.maximum(jnp.minimum(by_time, 0.5 + course.left / self._rhythm.stride), 0)
+        swelling = jnp.minimum(end / (STARTING * period), 1)
+        return jnp.where(self._must_stop(course, swing), jnp.minimum(fading, swelling), swelling)
+
+
+def _at(cycle: np.ndarray, phase: Array) -> Array:
+    """Between the rows of a cycle, at a phase that counts periods."""
+    apart = (phase * len(cycle) - np.arange(len(cycle)) + 1) % len(cycle) - 1
+    return jnp.tensordot(jnp.maximum(1 - jnp.abs(apart), 0), cycle, 1)
+
+
+def _grounds(world: World) -> tuple[np.ndarray, np.ndarray]:
+    """A point and the unit normal of each plane that can be walked on; or else of a level one."""
+    planes = [obstacle for obstacle in world.obstacles if isinstance(obstacle, Plane)]
+    points = np.reshape([plane.point for plane in planes], (-1, 3)).astype(float)
+    normals = np.reshape([plane.normal for plane in planes], (-1, 3))
+    normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+    is_ground = normals[:, 2] > np.cos(_STEEPEST_GROUND)
+    return (points[is_ground], normals[is_ground]) if is_ground.any() else (0 * UP[None], UP[None])
