@@ -53,7 +53,7 @@ gallery: $(STAMP)-core
 			--overwrite || exit 1; \
 	done
 	for creature in $(basename $(notdir $(wildcard docs/creatures/*.gif))); do \
-		$(BIN)/hydrostat walk $$creature --length 0.5 --to 1.3 0.6 --seconds 12 \
+		$(BIN)/hydrostat walk $$creature --length 0.5 --to 0.55 0.1 --seconds 6 \
 			--out out/gallery/$$creature --overwrite && \
 		$(BIN)/hydrostat export out/gallery/$$creature docs/creatures/$$creature.gif --size 400 240 \
 			--overwrite || exit 1; \

@@ -94,10 +94,8 @@ def walk(
         )
     print(found, flush=True)
     world = _world(character, friction)
-    goal, frames = (
-        walk_goal(world, found, mark, seconds=seconds),
-        math.ceil(seconds / world.dt - 1e-9),
-    )
+    goal = walk_goal(world, found, mark, seconds=seconds)
+    frames = math.ceil(round(seconds / float(world.dt), 6))
     run = run_scene(file.stem, lambda: Scene(world, goal, frames=frames), chosen, report=draw)
 
     end = run.state(-1)

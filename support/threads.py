@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
@@ -31,12 +32,11 @@ def run(tasks: Sequence[Callable[[], Result]]) -> list[Result]:
         with contextlib.suppress(RuntimeError):  # No thread can be had while Python shuts down.
             for task in reversed(tasks[1:]):
                 handed.append(_pool(min(cores(), MOST) - 1).submit(task))
-        futures = [None] * (len(tasks) - len(handed)) + handed[::-1]
-        own = {k: tasks[k]() for k, future in enumerate(futures) if not future or future.cancel()}
-        return [
-            own[k] if k in own or not future else future.result()
-            for k, future in enumerate(futures)
-        ]
+        futures, results = dict(zip(reversed(range(len(tasks))), handed, strict=False)), {}
+        for k, task in enumerate(tasks):
+            if k not in futures or futures[k].cancel():
+                results[k] = task()
+        return [results[k] if k in results else futures[k].result() for k in range(len(tasks))]
     finally:
         # Even after an interrupt, no thread may outlive the memory that it was lent.
         wait([future for future in handed if not future.cancel()])
@@ -55,7 +55,7 @@ def cores() -> int:
 
 def one_for_blas() -> contextlib.AbstractContextManager:
     """Holds BLAS to one thread. Its idle ones would spin against XLA's, at more cost than gain."""
-    return _blas().limit(limits=1)
+    return _blas(len(sys.modules)).limit(limits=1)
 
 
 def _pool(threads: int) -> ThreadPoolExecutor:
@@ -65,6 +65,7 @@ def _pool(threads: int) -> ThreadPoolExecutor:
     return _pools[key]
 
 
-@functools.cache
-def _blas() -> ThreadpoolController:
+@functools.lru_cache(maxsize=1)
+def _blas(modules: int) -> ThreadpoolController:
+    """The search for libraries is slow, so it is made again only after an import."""
     return ThreadpoolController().select(user_api="blas")

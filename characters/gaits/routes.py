@@ -15,12 +15,12 @@ from .gait import TURNING_RADIUS
 NEAR = 0.3
 """A body has arrived within this share of its length of the route's end."""
 
-_LOOKS_AHEAD = 0.8  # Along a path, in lengths of the body.
+_LOOKS_AHEAD = 0.8  # In lengths of the body.
 _SHARPEST = np.radians(12)  # If a mark is this far to one side, the turn is the sharpest.
 _SAMPLES = 256
 
 # An easy speed, and the time lost in starting and stopping, in units of length and gravity.
-_EASY, _STARTING_AND_STOPPING = 0.065, 7.0
+_EASY, _STARTING_AND_STOPPING = 0.065, 9.0
 
 
 def speed_for(
@@ -41,7 +41,7 @@ def speed_for(
     way = 0 if np.linalg.norm(mark) < NEAR / 2 * length else way
     easy, idle = _EASY * length / swing, _STARTING_AND_STOPPING * swing
     if seconds is None:
-        return speed or easy, float(way / (speed or easy) + 1.5 * idle)
+        return speed or easy, float(way / (speed or easy) + 1.25 * idle)
     return float(max(way / max(seconds - idle, seconds / 2), easy / 3)), seconds
 
 
@@ -53,7 +53,7 @@ class Course(NamedTuple):
     left: Float[Array, ""]
     """The metres still to go, which are zero or less once it has passed the end."""
     target: Float[Array, " 2"]
-    """The place for the viewer to show."""
+    """A place on the way, close to the body, for the viewer to show."""
 
 
 class ToMark(NamedTuple):
@@ -71,7 +71,9 @@ class ToMark(NamedTuple):
         is_inside = jnp.hypot(ahead, radius - jnp.abs(aside)) < radius - NEAR * self.size
         is_near = distance < 0.9 * NEAR * self.size
         left = jnp.where(is_near, ahead, distance)
-        return Course(jnp.where(is_inside | is_near, 0.0, turn), left, jnp.asarray(self.end))
+        share = jnp.minimum(_LOOKS_AHEAD * self.size / distance, 1)
+        target = now.centre[:2] + share * (self.end - now.centre[:2])
+        return Course(jnp.where(is_inside | is_near, 0.0, turn), left, target)
 
 
 class AlongPath(NamedTuple):

@@ -31,7 +31,8 @@ from .routes import NEAR, AlongPath, Course, ToMark
 _OF_ACTIVATIONS, _OF_LEAN, _OF_SPIN, _OF_VELOCITY, _OF_FEET = 0.1, 0.15, 0.15, 0.1, 0.06
 
 _STOPPING = 1.0  # The periods in which a gait dies away.
-_FADING = 0.95  # The share of its swing that it keeps in each of those frames, at most.
+_SPARE = 3.5  # It aims to be at the end so many periods early, to have time to come to rest.
+_FADING = 0.95  # As it stops, each frame keeps at most this share of the last one's swing.
 _SETTLED = 0.02  # It has stopped once its gait is under this share of its full swing.
 _GROUND_BLEND = 0.1  # Over this share of its length, the body passes from one plane to another.
 _STEEPEST_GROUND = np.radians(40)
@@ -123,10 +124,8 @@ class _Walker:
     def __init__(
         self, world: World, gait: Gait, body: int, route: ToMark | AlongPath, seconds: float | None
     ) -> None:
-        self.name, weights = (
-            world.assembly.names[body],
-            gait.weights_for(world.bodies[body], world.assembly.names[body]),
-        )
+        self.name = world.assembly.names[body]
+        weights = gait.weights_for(world.bodies[body], self.name)
         first = sum(len(muscle_names(earlier)) for earlier in world.bodies[:body])
         self._slots = slice(first, first + len(weights))
         self._bounds = np.asarray(world.activation_bounds)[:, self._slots]
@@ -216,7 +215,7 @@ class _Walker:
         if self._seconds is None:
             return jnp.zeros(())
         period = self._rhythm.period
-        spare = jnp.maximum(self._seconds - 2 * _STOPPING * period - state.time, period)
+        spare = jnp.maximum(self._seconds - _SPARE * period - state.time, period)
         return jnp.clip(course.left / spare / self._rhythm.speed - 1, SLOWEST, FASTEST)
 
     def _swing(self, state: State, now: Bearing) -> Array:
