@@ -95,7 +95,13 @@ def answer_questions() -> int:
 
     It tells XLA which version of the interface we speak, or reports a structure that has changed.
     """
+    keep_for_ever(_ANSWERS)
     return ctypes.cast(_ANSWERS, c_void_p).value or 0
+
+
+def keep_for_ever(owner: Any) -> None:
+    """For the owner of code that XLA has a bare pointer to. It then outlives even our modules."""
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(owner))
 
 
 def _handler(function: Callable[[list[np.ndarray], list[np.ndarray]], None]) -> Any:

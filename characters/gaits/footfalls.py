@@ -135,10 +135,10 @@ class Responses:
         effects = self._seen_from(importance, importance)
         wanted = (np.sqrt(importance)[:, None] * motions).reshape(3, _PHASES, -1) @ effects.T
         # The least damping of the fit at which no muscle is strained.
-        for damping in np.geomspace(0.02, 2, 20) * stride:
-            matrix = effects @ effects.T + damping**2 / len(effects) * np.eye(len(effects))
-            if np.abs((activations := wanted @ np.linalg.inv(matrix))[0]).max() < _STRONGEST_START:
-                break
+        dampings = (np.geomspace(0.02, 2, 20) * stride) ** 2 / len(effects)
+        normal, unit = effects @ effects.T, np.eye(len(effects))
+        fits = [wanted @ np.linalg.inv(normal + damping * unit) for damping in dampings]
+        activations = next((f for f in fits if np.abs(f[0]).max() < _STRONGEST_START), fits[-1])
 
         angles = 2 * np.pi * phases
         waves = [np.ones(_PHASES), *(f(k * angles) for k in (1, 2) for f in (np.sin, np.cos))]

@@ -118,7 +118,7 @@ def _righting(
     return practice.world.masses[:, None] * jnp.cross(turning[None], arms)
 
 
-def _of_frame(practice: Practice, rhythm: Rhythm, state: State, now: Bearing) -> dict[str, Array]:
+def _of_frame(practice: Practice, rhythm: Rhythm, state: State, now: Bearing) -> dict[str, Any]:
     world, steps, x = practice.world, practice.steps, state.positions
     heights = x[:, 2] - practice.level
     phases = (state.time / rhythm.period - steps.offsets + 1e-9) - steps.duty

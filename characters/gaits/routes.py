@@ -15,6 +15,9 @@ from .gait import TURNING_RADIUS
 NEAR = 0.3
 """A body has arrived within this share of its length of the route's end."""
 
+# It turns for a mark that it would pass within the first share of its length, and stops when it
+# draws level with one that is within the second.
+_GRAZES, _STOPS = 0.22, 0.27
 _LOOKS_AHEAD = 0.8  # In lengths of the body.
 _SHARPEST = np.radians(12)  # If a mark is this far to one side, the turn is the sharpest.
 _SAMPLES = 256
@@ -33,7 +36,7 @@ def speed_for(
     swing, radius = (length / STANDARD_GRAVITY) ** 0.5, TURNING_RADIUS * length
     aside = np.hypot(mark[0], radius - abs(mark[1]))  # From the centre of the sharpest turn.
     angle = np.arctan2(mark[0], radius - abs(mark[1])) % (2 * np.pi)
-    if aside >= radius - NEAR * length:
+    if aside >= radius - _GRAZES * length:
         straight = max(aside**2 - radius**2, 0) ** 0.5
         way = straight + radius * max(angle - np.arctan2(straight, radius), 0)
     else:
@@ -45,7 +48,7 @@ def speed_for(
     return float(max(way / max(seconds - idle, seconds / 2), easy / 3)), seconds
 
 
-class Course(NamedTuple):
+class Steering(NamedTuple):
     """What a route asks of a body where it now is."""
 
     turn: Float[Array, ""]
@@ -63,17 +66,17 @@ class ToMark(NamedTuple):
     size: float
     """The body's length."""
 
-    def course(self, now: Bearing, _: Array) -> Course:
+    def course(self, now: Bearing, _: Array) -> Steering:
         ahead, aside = _seen_from(now, self.end)
         distance, radius = jnp.hypot(ahead, aside + 1e-12), TURNING_RADIUS * self.size
         turn = jnp.clip(jnp.arctan2(aside, ahead + 1e-12) / _SHARPEST, -1, 1)
         # It could only circle a mark that lies well within its turn, so it first walks clear.
-        is_inside = jnp.hypot(ahead, radius - jnp.abs(aside)) < radius - NEAR * self.size
-        is_near = distance < 0.9 * NEAR * self.size
+        is_inside = jnp.hypot(ahead, radius - jnp.abs(aside)) < radius - _GRAZES * self.size
+        is_near = distance < _STOPS * self.size
         left = jnp.where(is_near, ahead, distance)
         share = jnp.minimum(_LOOKS_AHEAD * self.size / distance, 1)
         target = now.centre[:2] + share * (self.end - now.centre[:2])
-        return Course(jnp.where(is_inside | is_near, 0.0, turn), left, target)
+        return Steering(jnp.where(is_inside | is_near, 0.0, turn), left, target)
 
 
 class AlongPath(NamedTuple):
@@ -86,7 +89,7 @@ class AlongPath(NamedTuple):
     def end(self) -> np.ndarray:
         return np.asarray(self.path(self.path.length))[:2]
 
-    def course(self, now: Bearing, planned: Array) -> Course:
+    def course(self, now: Bearing, planned: Array) -> Steering:
         """The `planned` distance tells apart the stretches of a path that meets itself."""
         length, size = self.path.length, self.size
         first = jnp.clip(planned / 2 - size, 0, max(length - size, 0))
@@ -102,7 +105,7 @@ class AlongPath(NamedTuple):
         ahead, aside = _seen_from(now, self.path(done + _LOOKS_AHEAD * size)[:2])
         curvature = 2 * aside / (ahead**2 + aside**2 + 1e-12)
         turn = jnp.where(ahead > 0, curvature * TURNING_RADIUS * size, jnp.where(aside < 0, -1, 1))
-        return Course(
+        return Steering(
             jnp.clip(turn, -1, 1), length - done, self.path(jnp.clip(done, 0, length))[:2]
         )
 

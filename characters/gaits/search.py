@@ -187,6 +187,7 @@ class _Search:
 
     def _try(self) -> bool:
         loss, gait = self._ground.trial(self._mean)
-        if is_better := gait is not None and loss < self._least:
-            self._least, self.best = loss, dataclasses.replace(gait, losses=tuple(self.losses))
-        return is_better
+        if gait is None or not loss < self._least:
+            return False
+        self._least, self.best = loss, dataclasses.replace(gait, losses=tuple(self.losses))
+        return True

@@ -137,9 +137,8 @@ def _character(world: World, body: Body | str | int) -> tuple[Character, str]:
             f"The first argument must be a World, not a {type(world).__name__}: "
             "hs.World([character], [hs.Plane(friction=0.8)])."
         )
-    found, name = (
-        listed[world.index(body)] for listed in (world.assembly.things, world.assembly.names)
-    )
+    index = world.index(body)
+    found, name = world.assembly.things[index], world.assembly.names[index]
     if not isinstance(found, Character):
         raise TypeError(
             f"{name!r} is no Character, so its limbs are not known. Make it with load_character or "

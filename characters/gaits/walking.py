@@ -23,7 +23,7 @@ from ...support.fusion import fused
 from .bearing import UP, Bearing, Compass, weights_of_parts
 from .gait import FASTEST, SLOWEST, Command, Gait, Rhythm, muscle_names
 from .practice import STARTING
-from .routes import NEAR, AlongPath, Course, ToMark
+from .routes import NEAR, AlongPath, Steering, ToMark
 
 # These misses each add 1 to the loss: of the activations, as a root mean square; of the lean, in
 # radians; of the spin, in radians in the time that the body takes to tip; of the velocity, in its
@@ -208,10 +208,10 @@ class _Walker:
         up = xp.exp((heights.min() - heights) / (_GROUND_BLEND * self._rhythm.length)) @ normals
         return up / xp.sqrt(up @ up)
 
-    def _course(self, state: State, now: Bearing) -> Course:
+    def _course(self, state: State, now: Bearing) -> Steering:
         return self._route.course(now, self._rhythm.speed * state.time)
 
-    def _pace(self, state: State, course: Course) -> Any:
+    def _pace(self, state: State, course: Steering) -> Any:
         if self._seconds is None:
             return jnp.zeros(())
         period = self._rhythm.period
@@ -223,12 +223,12 @@ class _Walker:
         full = self._rhythm.activations(state.time, Command(), now, self._bounds)
         return jnp.clip(state.activations[self._slots] @ full / (full @ full + 1e-12), 0, 1)
 
-    def _must_stop(self, course: Course, swing: Any) -> Array:
+    def _must_stop(self, course: Steering, swing: Any) -> Array:
         """The less it swings, the further from the end it is content, so it never starts again."""
         rhythm = self._rhythm
         return course.left < _STOPPING * rhythm.stride / 2 + NEAR / 2 * rhythm.length * (1 - swing)
 
-    def _drive(self, start: Array, end: Array, course: Course, swing: Array) -> Array:
+    def _drive(self, start: Array, end: Array, course: Steering, swing: Array) -> Array:
         """The share of the gait to perform."""
         period = self._rhythm.period
         # Newton's method adds to the swing, so the fading is hurried on by the distance as well.
@@ -247,8 +247,8 @@ def _at(cycle: np.ndarray, phase: Array) -> Array:
 def _grounds(world: World) -> tuple[np.ndarray, np.ndarray]:
     """A point and the unit normal of each plane that can be walked on; or else of a level one."""
     planes = [obstacle for obstacle in world.obstacles if isinstance(obstacle, Plane)]
-    points = np.reshape([plane.point for plane in planes], (-1, 3)).astype(float)
-    normals = np.reshape([plane.normal for plane in planes], (-1, 3))
+    points = np.array([plane.point for plane in planes], float).reshape(-1, 3)
+    normals = np.array([plane.normal for plane in planes], float).reshape(-1, 3)
     normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
     is_ground = normals[:, 2] > np.cos(_STEEPEST_GROUND)
     return (points[is_ground], normals[is_ground]) if is_ground.any() else (0 * UP[None], UP[None])

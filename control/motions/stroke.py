@@ -42,8 +42,9 @@ def stroke_of(world: World, body: int) -> Stroke:
     poisson = lame / (2 * (lame + shear))
     stiffness = np.bincount(slices, volumes * 2 * shear * (1 + poisson), _SLICES)
     masses = np.bincount(slices, volumes, _SLICES) / volumes.sum()
+    thickness = (high - low) / np.count_nonzero(masses)  # A coarse mesh leaves slices empty.
     carried = 1 - np.cumsum(masses) + masses / 2
-    compliance = (high - low) / _SLICES * carried / np.where(stiffness > 0, stiffness, np.inf)
+    compliance = thickness * carried / np.where(stiffness > 0, stiffness, np.inf)
 
     upright = muscles.directions[muscles.direction_of_segment[muscles.segments], 2] ** 2
     squeeze = (upright - poisson[muscles.tets] * (1 - upright)) * muscles.weights

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..host_call import CALL_LAYOUT
-from .arrays import Buffer, Update, Write
-from .graph import COMPARISONS, LANES, LANES_VARY, Graph, Node, Offset
+from .arrays import InMemory, Update, Write
+from .graph import COMPARISONS, LANES, LANES_VARY, Expressions, Node, Offset
 from .rules import identity_of
 from .schedule import Kernel, nodes_of, reached
 
@@ -73,31 +73,31 @@ no:
 """
 
 
-class Assembly(NamedTuple):
+class KernelText(NamedTuple):
     """A kernel's function, whose name is `NAME`. Equal kernels have equal text."""
 
     text: str
     declarations: frozenset[str]
-    arguments: list[Buffer]
+    arguments: list[InMemory]
     writes: list[Write]
     """One for each result."""
 
 
-def assemble(graph: Graph, kernel: Kernel) -> Assembly:
+def assemble(graph: Expressions, kernel: Kernel) -> KernelText:
     return _Assembler(graph, kernel).assembly()
 
 
 class _Assembler:
-    def __init__(self, graph: Graph, kernel: Kernel) -> None:
+    def __init__(self, graph: Expressions, kernel: Kernel) -> None:
         self._graph, self._kernel, self._space = graph, kernel, kernel.space
         self._blocks: list[list[str]] = [[], [], [], []]
         self._known: dict[str, str] = {}
         self._values: dict[Node, str] = {}
         self._declarations: set[str] = set()
-        self._arguments: dict[Buffer, str] = {}
+        self._arguments: dict[InMemory, str] = {}
         self._count = 0
 
-    def assembly(self) -> Assembly:
+    def assembly(self) -> KernelText:
         writes = [*self._kernel.writes, *self._kernel.spills.values()]
         targets = {write: self._data(CALL_LAYOUT.results, k) for k, write in enumerate(writes)}
         self._spills = {
@@ -115,7 +115,7 @@ class _Assembler:
                 self._update(targets[write], update, write.combine)
         for _, update in self._spills.values():  # Merging may have dropped its only use here.
             self._compute(update)
-        return Assembly(self._text(), frozenset(self._declarations), [*self._arguments], writes)
+        return KernelText(self._text(), frozenset(self._declarations), [*self._arguments], writes)
 
     def _text(self) -> str:
         setup, outer, inner, after = ("\n".join(lines) for lines in self._blocks)
@@ -295,7 +295,7 @@ class _Assembler:
             return self._emit(block, f"icmp ne {own} {value}, zeroinitializer")
         return value
 
-    def _load(self, buffer: Buffer, offset: Offset) -> str:
+    def _load(self, buffer: InMemory, offset: Offset) -> str:
         if buffer not in self._arguments:
             self._arguments[buffer] = self._data(CALL_LAYOUT.arguments, len(self._arguments))
         data, kind = self._arguments[buffer], buffer.kind

@@ -16,6 +16,7 @@ _COMMUTATIVE = frozenset(["add", "multiply", "bitwise_and", "bitwise_or", "minim
 
 _OF_A_LOOP = frozenset(["counter", "is_fresh", "so_far"])
 
+# In instructions: the most that is counted, and what a load costs more if its lanes lie apart.
 _COSTLY, _GATHERING = 1000, 10
 _COSTS = {"counter": 0, "negative": 0, "divide": 8, "sqrt": 16}
 _COSTS |= dict.fromkeys(["exp", "log", "sin", "cos", "power", "so_far"], _COSTLY)
@@ -31,12 +32,12 @@ LANES_VARY = 1
 class Node:
     """An operation on other nodes. Most are named after NumPy's functions; the others are:
 
-    constant   `detail` is its value
-    counter    of the loop `detail`, where the innermost is 0
-    is_fresh   false in a lane that repeats a row, as the last turn does if the rows run out
-    so_far     the sum of its operand over the rows up to this one
-    load       `detail` is a buffer and an `Offset` into it
-    convert    to this node's kind
+    constant       `detail` is its value
+    counter        of the loop `detail`, where the innermost is 0
+    is_fresh       false in a lane that repeats a row, as the last turn does if the rows run out
+    so_far         the sum of its operand over the rows up to this one
+    load           `detail` is a buffer and an `Offset` into it
+    convert        to this node's kind
     multiply_add   a b + c, rounded once where the processor can
     """
 
@@ -72,7 +73,7 @@ class Offset(NamedTuple):
     start: int = 0
 
 
-class Graph:
+class Expressions:
     """Makes the nodes of one stretch of a program."""
 
     def __init__(self) -> None:
@@ -127,17 +128,16 @@ class Graph:
             return known
         if operation in ("add", "subtract") and kind == "f8" and first is not last:
             if last.operation == "multiply":
-                return self._multiply_add(*last.operands, first, (operation == "subtract", False))
+                return self._multiply_add(last, first, (operation == "subtract", False))
             if first.operation == "multiply":
-                return self._multiply_add(*first.operands, last, (False, operation == "subtract"))
+                return self._multiply_add(first, last, (False, operation == "subtract"))
         return self._node(operation, kind, operands)
 
-    def _multiply_add(self, a: Node, b: Node, c: Node, are_negated: tuple[bool, bool]) -> Node:
+    def _multiply_add(self, product: Node, c: Node, are_negated: tuple[bool, bool]) -> Node:
         """These are chosen here and not by LLVM, so that a node has the same bits in any kernel."""
-        a, c = (
-            self.apply("negative", n) if flag else n
-            for n, flag in zip((a, c), are_negated, strict=True)
-        )
+        a, b = product.operands
+        a = self.apply("negative", a) if are_negated[0] else a
+        c = self.apply("negative", c) if are_negated[1] else c
         return self._node("multiply_add", "f8", (a, b, c))
 
     def _shortcut(self, operation: str, first: Node, last: Node) -> Node | None:

@@ -12,14 +12,12 @@ import llvmlite
 import llvmlite.binding as llvm
 
 from .. import cache, host_call
-from .assembly import FALLBACK, NAME, PRELUDE, Assembly
+from .assembly import FALLBACK, NAME, PRELUDE, KernelText
 
-_loaded: dict[str, tuple["Library", Any]] = {}
-"""Each with the engine that holds its code. XLA keeps bare pointers to that, so none is dropped."""
-_registered: set[str] = set()
+_loaded: dict[str, "Library"] = {}
 _lock = threading.Lock()
 
-_RUNTIME_STATE = ("_loaded", "_registered")
+_RUNTIME_STATE = ("_loaded",)
 
 
 class Library(NamedTuple):
@@ -33,7 +31,7 @@ class Library(NamedTuple):
     def find(cls, key: str) -> "Library | None":
         """The library, if it is loaded or is on disk."""
         if key in _loaded:
-            return _loaded[key][0]
+            return _loaded[key]
         if (contents := cache.fetch(key)) is None:
             return None
         names, _, code = contents.partition(b"\n")
@@ -47,7 +45,7 @@ class Kernels:
         self._functions: dict[str, str] = {}
         self._declarations: set[str] = set()
 
-    def add(self, kernel: Assembly) -> str:
+    def add(self, kernel: KernelText) -> str:
         """The name by which to call it."""
         name = f"hydrostat_{_digest(kernel.text)}"
         self._functions[name] = kernel.text.replace(NAME, f"@{name}")
@@ -95,12 +93,20 @@ def _load(library: Library, code: bytes) -> Library:
             engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
-            for name in set(library.names) - _registered:
-                function = ctypes.c_void_p(engine.get_function_address(name))
-                jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(function), platform="cpu")
-                _registered.add(name)
-            _loaded[library.key] = library, engine
+            host_call.keep_for_ever(engine)
+            for name in library.names:
+                _register(name, engine.get_function_address(name))
+            _loaded[library.key] = library
     return library
+
+
+def _register(name: str, address: int) -> None:
+    """A name that XLA knows already is that of the same kernel, in another library."""
+    try:
+        jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(ctypes.c_void_p(address)), "cpu")
+    except jax.errors.JaxRuntimeError as error:
+        if "Duplicate" not in str(error):
+            raise
 
 
 def _digest(text: str) -> str:

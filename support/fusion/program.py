@@ -15,14 +15,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.core import ShapedArray, Tracer
-from jax.extend.core import JaxprEqn, Literal
+from jax.extend.core import Literal
 
-from .arrays import Array, Arrays, Buffer, each, space_of, unrolled
+from .arrays import InMemory, LazyArray, LazyArrays, each, space_of, unrolled
 from .assembly import assemble
 from .graph import KINDS
 from .library import Kernels, Library
 from .rules import MOST_ENTRIES, RULES
-from .schedule import Call, Kernel, scheduled
+from .schedule import JaxCall, Kernel, scheduled
 
 _fusing = jax.make_user_context(False)
 _RUNTIME_STATE = ("_fusing",)
@@ -59,7 +59,7 @@ def run_fused(program: Any, operands: Sequence[Any]) -> tuple[list[Any], Library
 def fused(function: Callable[..., Any], static: Sequence[int] = ()) -> Callable[..., Any]:
     """Like `jax.jit`, whose `static_argnums` are `static`, but fused if JAX runs on the CPU.
 
-    Call it with plain arrays: a transform round it would meet the kernels.
+    JaxCall it with plain arrays: a transform round it would meet the kernels.
     """
 
     @functools.wraps(function)
@@ -86,33 +86,33 @@ def is_fusing() -> bool:
 
 
 def _run(program: Any, values: Sequence[Any], kernels: Kernels) -> list[Any]:
-    stretch = _Stretch(kernels)
+    stretch = _StraightLine(kernels)
     return stretch.finish(stretch.inline(program, list(map(stretch.given, values))))
 
 
-class _Stretch:
+class _StraightLine:
     """A part of a program that runs straight through."""
 
     def __init__(self, kernels: Kernels) -> None:
-        self._arrays, self._kernels = Arrays(), kernels
-        self._effects: list[Call] = []
+        self._arrays, self._kernels = LazyArrays(), kernels
+        self._effects: list[JaxCall] = []
 
-    def given(self, value: Any, aval: Any = None) -> Array:
+    def given(self, value: Any, aval: Any = None) -> LazyArray:
         aval = aval or jax.typeof(value)
-        buffer = Buffer(aval.shape, _kind(aval), value=value)
+        buffer = InMemory(aval.shape, _kind(aval), value=value)
         if isinstance(value, Tracer) or space_of(aval.shape) or not _can_fuse(aval):
-            return Array(aval.shape, buffer.kind, None, buffer)
+            return LazyArray(aval.shape, buffer.kind, None, buffer)
         buffer.value = numbers = np.asarray(value, aval.dtype)
         entries = each(lambda number: self._arrays.graph.constant(number, buffer.kind), numbers)
-        return Array(aval.shape, buffer.kind, entries, buffer)
+        return LazyArray(aval.shape, buffer.kind, entries, buffer)
 
-    def inline(self, program: Any, operands: Sequence[Array]) -> list[Array]:
+    def inline(self, program: Any, operands: Sequence[LazyArray]) -> list[LazyArray]:
         """The results of a jaxpr, open or closed."""
         jaxpr, outer = getattr(program, "jaxpr", program), self._arrays.scope
         constants = map(self.given, getattr(program, "consts", ()))
         known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *operands], strict=True))
 
-        def read(atom: Any) -> Array:
+        def read(atom: Any) -> LazyArray:
             return self.given(atom.val, atom.aval) if isinstance(atom, Literal) else known[atom]
 
         for equation in _needed(jaxpr):
@@ -122,7 +122,7 @@ class _Stretch:
         self._arrays.scope = outer
         return [read(atom) for atom in jaxpr.outvars]
 
-    def finish(self, results: Sequence[Array]) -> list[Any]:
+    def finish(self, results: Sequence[LazyArray]) -> list[Any]:
         """Does all the work that the results need, and gives them as JAX's arrays."""
         buffers = [self._arrays.stored(result) for result in results]
         wanted = [*self._effects, *(buffer.source for buffer in buffers if buffer.source)]
@@ -136,7 +136,7 @@ class _Stretch:
                 buffer.value = value
         return [_value(b, result.shape) for b, result in zip(buffers, results, strict=True)]
 
-    def _apply(self, equation: JaxprEqn, operands: list[Array]) -> Sequence[Array]:
+    def _apply(self, equation: Any, operands: list[LazyArray]) -> Sequence[LazyArray]:
         name, options = equation.primitive.name, equation.params
         if name in _CALLS or name == REGION:
             return self.inline(next(options[key] for key in _CALLED if key in options), operands)
@@ -155,13 +155,13 @@ class _Stretch:
                 return found if isinstance(found, list) else [found]
         return self._call(functools.partial(_bind, equation), equation, operands)
 
-    def _call(self, function: Any, equation: JaxprEqn, operands: list[Array]) -> list[Array]:
+    def _call(self, function: Any, equation: Any, operands: list[LazyArray]) -> list[LazyArray]:
         stored = [(self._arrays.stored(operand), operand.shape) for operand in operands]
-        call = Call(function, stored, self._arrays.scope)
-        call.results = [Buffer(v.aval.shape, _kind(v.aval), call) for v in equation.outvars]
+        call = JaxCall(function, stored, self._arrays.scope)
+        call.results = [InMemory(v.aval.shape, _kind(v.aval), call) for v in equation.outvars]
         if equation.effects:
             self._effects.append(call)
-        return [Array(buffer.shape, buffer.kind, None, buffer) for buffer in call.results]
+        return [LazyArray(buffer.shape, buffer.kind, None, buffer) for buffer in call.results]
 
     def _launch(self, kernel: Kernel) -> None:
         assembly = assemble(self._arrays.graph, kernel)
@@ -182,7 +182,7 @@ def _named(scope: str) -> Any:
     return jax.named_scope(scope) if scope else contextlib.nullcontext()
 
 
-def _value(buffer: Buffer, shape: tuple[int, ...]) -> Any:
+def _value(buffer: InMemory, shape: tuple[int, ...]) -> Any:
     return buffer.value if buffer.shape == shape else jnp.reshape(buffer.value, shape)
 
 
@@ -195,7 +195,7 @@ def _can_fuse(aval: Any) -> bool:
     return is_plain and 0 < math.prod(unrolled(aval.shape)) <= MOST_ENTRIES
 
 
-def _suits_a_rule(equation: JaxprEqn) -> bool:
+def _suits_a_rule(equation: Any) -> bool:
     avals = [atom.aval for atom in equation.invars]
     if equation.primitive.name == "concatenate":
         avals = [aval for aval in avals if aval.size]
@@ -204,7 +204,7 @@ def _suits_a_rule(equation: JaxprEqn) -> bool:
     return bool(equation.outvars) and all(map(_can_fuse, avals)) and not is_widened
 
 
-def _needed(jaxpr: Any) -> Iterable[JaxprEqn]:
+def _needed(jaxpr: Any) -> Iterable[Any]:
     """The equations that have an effect, or lead to a result."""
     wanted, kept = set(map(id, jaxpr.outvars)), []
     for equation in reversed(jaxpr.eqns):
@@ -214,7 +214,7 @@ def _needed(jaxpr: Any) -> Iterable[JaxprEqn]:
     return reversed(kept)
 
 
-def _bind(equation: JaxprEqn, *values: Any) -> Sequence[Any]:
+def _bind(equation: Any, *values: Any) -> Sequence[Any]:
     primitive = equation.primitive
     with equation.ctx.manager:
         found = primitive.bind(*values, **primitive.get_bind_params(equation.params))

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
+from jax.core import eval_jaxpr
 from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun
 from jax.interpreters import ad, batching, mlir
 
@@ -32,7 +33,7 @@ def as_region(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def _call(jaxpr: Any, *operands: Any) -> list[Any]:
     count = len(jaxpr.constvars)
-    return jax.core.eval_jaxpr(jaxpr, operands[:count], *operands[count:])
+    return eval_jaxpr(jaxpr, operands[:count], *operands[count:])
 
 
 def _plainly(*operands: Any, jaxpr: ClosedJaxpr) -> Sequence[Any]:

@@ -1,4 +1,4 @@
-"""JAX's primitives, as operations on `Arrays`.
+"""JAX's primitives, as operations on `LazyArrays`.
 
 A rule takes the arrays, the result's shape, the operands and the primitive's parameters. It returns
 an array or a list of them, or None to leave the operation to XLA.
@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 from jax import lax
 
-from .arrays import Array, Arrays, Index, Shape, each, space_of, unrolled
-from .graph import LANES, Graph, Node
+from .arrays import Index, LazyArray, LazyArrays, Sizes, each, space_of, unrolled
+from .graph import LANES, Expressions, Node
 
 MOST_ENTRIES = 1500
 """An array with more entries than this would make too long a kernel."""
 
-Rule = Callable[..., Array | list[Array] | None]
+FusionRule = Callable[..., LazyArray | list[LazyArray] | None]
 
 
-def identity_of(graph: Graph, combine: str, kind: str) -> Node:
+def identity_of(graph: Expressions, combine: str, kind: str) -> Node:
     """The number that changes nothing when it is combined with another."""
     if combine in ("minimum", "maximum"):
         least, most = (
@@ -35,20 +35,22 @@ def identity_of(graph: Graph, combine: str, kind: str) -> Node:
 # Operations on each entry by itself.
 
 
-def _mapped(arrays: Arrays, shape: Shape, function: Callable[..., Node], *operands: Array) -> Array:
-    def spread(operand: Array) -> np.ndarray:
+def _mapped(
+    arrays: LazyArrays, shape: Sizes, function: Callable[..., Node], *operands: LazyArray
+) -> LazyArray:
+    def spread(operand: LazyArray) -> np.ndarray:
         if space_of(operand.shape) in ((), space_of(shape)):
             return arrays.entries(operand)
         return arrays.entries(_broadcast(arrays, shape, operand, range(len(shape))))
 
     entries = np.broadcast_to(each(function, *map(spread, operands)), unrolled(shape))
-    return Array(shape, entries.flat[0].kind, entries)
+    return LazyArray(shape, entries.flat[0].kind, entries)
 
 
-def _entrywise(function: Callable[..., Node], kinds: str = "fiub") -> Rule:
+def _entrywise(function: Callable[..., Node], kinds: str = "fiub") -> FusionRule:
     """For a function of the graph and of nodes, the last of which has one of these kinds."""
 
-    def rule(arrays: Arrays, shape: Shape, *operands: Array, **_: Any) -> Array | None:
+    def rule(arrays: LazyArrays, shape: Sizes, *operands: LazyArray, **_: Any) -> LazyArray | None:
         if operands[-1].kind[0] not in kinds:
             return None
         return _mapped(arrays, shape, functools.partial(function, arrays.graph), *operands)
@@ -56,8 +58,8 @@ def _entrywise(function: Callable[..., Node], kinds: str = "fiub") -> Rule:
     return rule
 
 
-def _numpy(name: str, kinds: str = "fiu") -> Rule:
-    def rule(arrays: Arrays, shape: Shape, *operands: Array, **_: Any) -> Array | None:
+def _numpy(name: str, kinds: str = "fiu") -> FusionRule:
+    def rule(arrays: LazyArrays, shape: Sizes, *operands: LazyArray, **_: Any) -> LazyArray | None:
         if operands[0].kind[0] not in kinds or operands[0].kind != operands[-1].kind:
             return None
         return _mapped(arrays, shape, functools.partial(arrays.graph.apply, name), *operands)
@@ -65,29 +67,29 @@ def _numpy(name: str, kinds: str = "fiu") -> Rule:
     return rule
 
 
-def _sign(graph: Graph, x: Node) -> Node:
+def _sign(graph: Expressions, x: Node) -> Node:
     zero, up, down = (graph.constant(number, x.kind) for number in (0, 1, -1))
     unless_up = graph.where(graph.apply("less", x, zero), down, x)
     return graph.where(graph.apply("greater", x, zero), up, unless_up)
 
 
-def _is_finite(graph: Graph, x: Node) -> Node:
+def _is_finite(graph: Expressions, x: Node) -> Node:
     return graph.apply("less", graph.apply("absolute", x), graph.constant(np.inf, x.kind))
 
 
-def _not(graph: Graph, x: Node) -> Node:
+def _not(graph: Expressions, x: Node) -> Node:
     return graph.apply("bitwise_xor", x, graph.constant(-1, x.kind))
 
 
-def _clamp(graph: Graph, low: Node, x: Node, high: Node) -> Node:
+def _clamp(graph: Expressions, low: Node, x: Node, high: Node) -> Node:
     return graph.apply("minimum", graph.apply("maximum", x, low), high)
 
 
-def _reciprocal(graph: Graph, x: Node) -> Node:
+def _reciprocal(graph: Expressions, x: Node) -> Node:
     return graph.apply("divide", graph.constant(1, x.kind), x)
 
 
-def _select(graph: Graph, which: Node, chosen: Node, *others: Node) -> Node:
+def _select(graph: Expressions, which: Node, chosen: Node, *others: Node) -> Node:
     for number, other in enumerate(others, 1):
         if which.kind != "b1":
             chosen = graph.where(
@@ -100,14 +102,18 @@ def _select(graph: Graph, which: Node, chosen: Node, *others: Node) -> Node:
     return chosen
 
 
-def _convert(arrays: Arrays, shape: Shape, x: Array, *, new_dtype: Any, **_: Any) -> Array:
+def _convert(
+    arrays: LazyArrays, shape: Sizes, x: LazyArray, *, new_dtype: Any, **_: Any
+) -> LazyArray:
     kind = np.dtype(new_dtype).str[1:]
     if kind == x.kind:
         return x
     return _mapped(arrays, shape, lambda node: arrays.graph.convert(node, kind), x)
 
 
-def _integer_power(arrays: Arrays, shape: Shape, x: Array, *, y: int, **_: Any) -> Array:
+def _integer_power(
+    arrays: LazyArrays, shape: Sizes, x: LazyArray, *, y: int, **_: Any
+) -> LazyArray:
     graph = arrays.graph
 
     def power(node: Node, exponent: int = y) -> Node:
@@ -124,10 +130,10 @@ def _integer_power(arrays: Arrays, shape: Shape, x: Array, *, y: int, **_: Any) 
     return _mapped(arrays, shape, power, x)
 
 
-def _quotient(of_floats: str | None, of_integers: str) -> Rule:
+def _quotient(of_floats: str | None, of_integers: str) -> FusionRule:
     """Whole numbers are divided only by positive constants, where a processor cannot trap."""
 
-    def rule(arrays: Arrays, shape: Shape, x: Array, y: Array, **_: Any) -> Any:
+    def rule(arrays: LazyArrays, shape: Sizes, x: LazyArray, y: LazyArray, **_: Any) -> Any:
         if x.kind == "f8":
             return of_floats and _numpy(of_floats)(arrays, shape, x, y)
         if y.entries is None or not all(n.is_constant and n.detail > 0 for n in y.entries.flat):
@@ -145,11 +151,11 @@ def _quotient(of_floats: str | None, of_integers: str) -> Rule:
 # Operations that move entries.
 
 
-def _taken(arrays: Arrays, shape: Shape, x: Array, indices: Sequence[Index]) -> Array:
-    return Array(shape, x.kind, arrays.read(x, shape, indices))
+def _taken(arrays: LazyArrays, shape: Sizes, x: LazyArray, indices: Sequence[Index]) -> LazyArray:
+    return LazyArray(shape, x.kind, arrays.read(x, shape, indices))
 
 
-def _broadcast(arrays: Arrays, shape: Shape, x: Array, axes: Sequence[int]) -> Array:
+def _broadcast(arrays: LazyArrays, shape: Sizes, x: LazyArray, axes: Sequence[int]) -> LazyArray:
     if math.prod(shape) == math.prod(x.shape):
         return arrays.reshaped(x, shape)
     own = arrays.coordinates(shape)
@@ -158,20 +164,20 @@ def _broadcast(arrays: Arrays, shape: Shape, x: Array, axes: Sequence[int]) -> A
 
 
 def _transpose(
-    arrays: Arrays, shape: Shape, x: Array, *, permutation: Sequence[int], **_: Any
-) -> Array:
+    arrays: LazyArrays, shape: Sizes, x: LazyArray, *, permutation: Sequence[int], **_: Any
+) -> LazyArray:
     own = arrays.coordinates(shape)
     return _taken(arrays, shape, x, [own[axis] for axis in np.argsort(permutation)])
 
 
-def _reshape(arrays: Arrays, shape: Shape, x: Array, **options: Any) -> Array:
+def _reshape(arrays: LazyArrays, shape: Sizes, x: LazyArray, **options: Any) -> LazyArray:
     if (order := options.get("dimensions")) is not None:
         x = _transpose(arrays, tuple(x.shape[axis] for axis in order), x, permutation=order)
     return arrays.reshaped(x, shape)
 
 
 def _window(
-    arrays: Arrays, shape: Shape, starts: Sequence[Any], strides: Sequence[int] | None = None
+    arrays: LazyArrays, shape: Sizes, starts: Sequence[Any], strides: Sequence[int] | None = None
 ) -> list[Index]:
     """The positions of a block of this shape within a larger array."""
     return [
@@ -183,26 +189,32 @@ def _window(
 
 
 def _slice(
-    arrays: Arrays, shape: Shape, x: Array, *, start_indices: Any, strides: Any = None, **_: Any
-) -> Array:
+    arrays: LazyArrays,
+    shape: Sizes,
+    x: LazyArray,
+    *,
+    start_indices: Any,
+    strides: Any = None,
+    **_: Any,
+) -> LazyArray:
     return _taken(arrays, shape, x, _window(arrays, shape, start_indices, strides))
 
 
 def _reverse(
-    arrays: Arrays, shape: Shape, x: Array, *, dimensions: Sequence[int], **_: Any
-) -> Array:
+    arrays: LazyArrays, shape: Sizes, x: LazyArray, *, dimensions: Sequence[int], **_: Any
+) -> LazyArray:
     is_reversed = np.isin(range(len(shape)), dimensions)
     starts, strides = is_reversed * np.subtract(shape, 1), list(1 - 2 * is_reversed)
     return _slice(arrays, shape, x, start_indices=starts, strides=strides)
 
 
-def _along(shape: Shape, axis: int, size: int) -> Shape:
+def _along(shape: Sizes, axis: int, size: int) -> Sizes:
     return (*shape[:axis], int(size), *shape[axis + 1 :])
 
 
 def _split(
-    arrays: Arrays, shape: Shape, x: Array, *, sizes: Sequence[int], axis: int, **_: Any
-) -> list[Array]:
+    arrays: LazyArrays, shape: Sizes, x: LazyArray, *, sizes: Sequence[int], axis: int, **_: Any
+) -> list[LazyArray]:
     origin, starts = (0,) * len(x.shape), itertools.accumulate(sizes, initial=0)
     return [
         _slice(arrays, _along(x.shape, axis, size), x, start_indices=_along(origin, axis, start))
@@ -210,18 +222,24 @@ def _split(
     ]
 
 
-def _unstack(arrays: Arrays, shape: Shape, x: Array, *, axis: int, **_: Any) -> list[Array]:
+def _unstack(
+    arrays: LazyArrays, shape: Sizes, x: LazyArray, *, axis: int, **_: Any
+) -> list[LazyArray]:
     slices = _split(arrays, shape, x, sizes=[1] * x.shape[axis], axis=axis)
     return [arrays.reshaped(one, shape) for one in slices]
 
 
-def _placed(arrays: Arrays, base: Array, x: Array, starts: Any, strides: Any = None) -> Array:
+def _placed(
+    arrays: LazyArrays, base: LazyArray, x: LazyArray, starts: Any, strides: Any = None
+) -> LazyArray:
     if x.shape == base.shape:
         return x
     return arrays.write(base, x.shape, _window(arrays, x.shape, starts, strides), arrays.entries(x))
 
 
-def _concatenate(arrays: Arrays, shape: Shape, *parts: Array, dimension: int, **_: Any) -> Array:
+def _concatenate(
+    arrays: LazyArrays, shape: Sizes, *parts: LazyArray, dimension: int, **_: Any
+) -> LazyArray:
     whole, start = arrays.full(shape, arrays.graph.constant(0, parts[0].kind)), 0
     for part in (part for part in parts if part.shape[dimension]):
         whole = _placed(arrays, whole, part, _along((0,) * len(shape), dimension, start))
@@ -229,18 +247,26 @@ def _concatenate(arrays: Arrays, shape: Shape, *parts: Array, dimension: int, **
     return whole
 
 
-def _stack(arrays: Arrays, shape: Shape, *parts: Array, axis: int, **_: Any) -> Array:
+def _stack(arrays: LazyArrays, shape: Sizes, *parts: LazyArray, axis: int, **_: Any) -> LazyArray:
     slices = (arrays.reshaped(part, _along(shape, axis, 1)) for part in parts)
     return _concatenate(arrays, shape, *slices, dimension=axis)
 
 
-def _tile(arrays: Arrays, shape: Shape, x: Array, *, reps: Sequence[int], **_: Any) -> Array:
+def _tile(
+    arrays: LazyArrays, shape: Sizes, x: LazyArray, *, reps: Sequence[int], **_: Any
+) -> LazyArray:
     spread = tuple(int(size) for pair in zip(reps, x.shape, strict=True) for size in pair)
     return arrays.reshaped(_broadcast(arrays, spread, x, range(1, len(spread), 2)), shape)
 
 
 def _pad(
-    arrays: Arrays, shape: Shape, x: Array, filler: Array, *, padding_config: Any, **_: Any
+    arrays: LazyArrays,
+    shape: Sizes,
+    x: LazyArray,
+    filler: LazyArray,
+    *,
+    padding_config: Any,
+    **_: Any,
 ) -> Any:
     if np.min(padding_config, initial=0) < 0:
         return None
@@ -249,18 +275,18 @@ def _pad(
     return _placed(arrays, base, x, starts, strides)
 
 
-def _iota(arrays: Arrays, shape: Shape, *, dtype: Any, dimension: int, **_: Any) -> Array:
+def _iota(arrays: LazyArrays, shape: Sizes, *, dtype: Any, dimension: int, **_: Any) -> LazyArray:
     own, graph, kind = arrays.coordinates(shape)[dimension], arrays.graph, np.dtype(dtype).str[1:]
     if own.terms:
         return arrays.full(shape, graph.convert(own.terms[0][0], kind))
     numbers = each(lambda number: graph.constant(number, kind), own.start)
-    return Array(shape, kind, np.broadcast_to(numbers, unrolled(shape)))
+    return LazyArray(shape, kind, np.broadcast_to(numbers, unrolled(shape)))
 
 
 # Operations at positions that are only known when the program runs.
 
 
-def _clamped(graph: Graph, starts: np.ndarray, last: int) -> tuple[Index, np.ndarray]:
+def _clamped(graph: Expressions, starts: np.ndarray, last: int) -> tuple[Index, np.ndarray]:
     """The starts, held between 0 and `last`, and whether each already was."""
     low, high = (graph.constant(number, starts.flat[0].kind) for number in (0, last))
     held = each(lambda start: _clamp(graph, low, start, high) if last else low, starts)
@@ -270,25 +296,34 @@ def _clamped(graph: Graph, starts: np.ndarray, last: int) -> tuple[Index, np.nda
     return Index(0, ((held, 1),)), was_within
 
 
-def _dynamic_starts(arrays: Arrays, whole: Shape, part: Shape, starts: Sequence[Array]) -> list:
+def _dynamic_starts(
+    arrays: LazyArrays, whole: Sizes, part: Sizes, starts: Sequence[LazyArray]
+) -> list:
     return [
         _clamped(arrays.graph, arrays.entries(start), size - own)[0]
         for start, size, own in zip(starts, whole, part, strict=True)
     ]
 
 
-def _dynamic_slice(arrays: Arrays, shape: Shape, x: Array, *starts: Array, **_: Any) -> Array:
+def _dynamic_slice(
+    arrays: LazyArrays, shape: Sizes, x: LazyArray, *starts: LazyArray, **_: Any
+) -> LazyArray:
     return _slice(arrays, shape, x, start_indices=_dynamic_starts(arrays, x.shape, shape, starts))
 
 
 def _dynamic_update(
-    arrays: Arrays, shape: Shape, base: Array, x: Array, *starts: Array, **_: Any
-) -> Array:
+    arrays: LazyArrays, shape: Sizes, base: LazyArray, x: LazyArray, *starts: LazyArray, **_: Any
+) -> LazyArray:
     return _placed(arrays, base, x, _dynamic_starts(arrays, shape, x.shape, starts))
 
 
 def _indexed(
-    arrays: Arrays, shape: Shape, whole: Shape, starts: Array, numbers: Any, window: Shape | None
+    arrays: LazyArrays,
+    shape: Sizes,
+    whole: Sizes,
+    starts: LazyArray,
+    numbers: Any,
+    window: Sizes | None,
 ) -> tuple[list[Index], np.ndarray | None]:
     """Where in the `whole` each entry of a gather's result or a scatter's updates lies.
 
@@ -312,19 +347,26 @@ def _indexed(
     return indices, None if all(node.equals(1) for node in is_valid.flat) else is_valid
 
 
-def _gather(arrays: Arrays, shape: Shape, x: Array, starts: Array, **options: Any) -> Array:
+def _gather(
+    arrays: LazyArrays, shape: Sizes, x: LazyArray, starts: LazyArray, **options: Any
+) -> LazyArray:
     numbers, window = options["dimension_numbers"], options["slice_sizes"]
     indices, is_valid = _indexed(arrays, shape, x.shape, starts, numbers, window)
     entries = arrays.read(x, shape, indices)
     if is_valid is not None and options["mode"] == lax.GatherScatterMode.FILL_OR_DROP:
         filler = arrays.graph.constant(options["fill_value"], x.kind)
         entries = each(arrays.graph.where, is_valid, entries, filler)
-    return Array(shape, x.kind, entries)
+    return LazyArray(shape, x.kind, entries)
 
 
-def _scatter(combine: str | None) -> Rule:
+def _scatter(combine: str | None) -> FusionRule:
     def rule(
-        arrays: Arrays, shape: Shape, base: Array, starts: Array, x: Array, **options: Any
+        arrays: LazyArrays,
+        shape: Sizes,
+        base: LazyArray,
+        starts: LazyArray,
+        x: LazyArray,
+        **options: Any,
     ) -> Any:
         is_users_own = combine is None and options["update_jaxpr"] is not None
         if is_users_own or (combine and x.kind == "b1"):
@@ -340,8 +382,10 @@ def _scatter(combine: str | None) -> Rule:
 # Sums.
 
 
-def _reduce(combine: str, kinds: str = "fiu") -> Rule:
-    def rule(arrays: Arrays, shape: Shape, x: Array, *, axes: Sequence[int], **_: Any) -> Any:
+def _reduce(combine: str, kinds: str = "fiu") -> FusionRule:
+    def rule(
+        arrays: LazyArrays, shape: Sizes, x: LazyArray, *, axes: Sequence[int], **_: Any
+    ) -> Any:
         if x.kind[0] not in kinds:
             return None
         base = arrays.full(shape, identity_of(arrays.graph, combine, x.kind))
@@ -351,14 +395,16 @@ def _reduce(combine: str, kinds: str = "fiu") -> Rule:
     return rule
 
 
-def _running_sum(arrays: Arrays, shape: Shape, x: Array, *, reverse: bool, **_: Any) -> Any:
+def _running_sum(arrays: LazyArrays, shape: Sizes, x: LazyArray, *, reverse: bool, **_: Any) -> Any:
     """Of whole numbers in one long axis, so long that no row is repeated."""
     if reverse or x.kind[0] != "i" or len(shape) > 1 or not space_of(shape):
         return None
-    return None if shape[0] % LANES else _mapped(arrays, shape, arrays.graph.so_far, x)
+    return None if math.prod(shape) % LANES else _mapped(arrays, shape, arrays.graph.so_far, x)
 
 
-def _dot(arrays: Arrays, shape: Shape, a: Array, b: Array, **options: Any) -> Array | None:
+def _dot(
+    arrays: LazyArrays, shape: Sizes, a: LazyArray, b: LazyArray, **options: Any
+) -> LazyArray | None:
     """A product of two large matrices is left to XLA, which blocks it for the cache."""
     summed, batches = options["dimension_numbers"]
     every = (*shape, *(a.shape[axis] for axis in summed[0]))
@@ -377,14 +423,14 @@ def _dot(arrays: Arrays, shape: Shape, a: Array, b: Array, **options: Any) -> Ar
     return arrays.write(base, every, own[: len(shape)], products, "add")
 
 
-def _unchanged(_: Arrays, __: Shape, *operands: Array, **___: Any) -> list[Array]:
+def _unchanged(_: LazyArrays, __: Sizes, *operands: LazyArray, **___: Any) -> list[LazyArray]:
     return list(operands)
 
 
 _COMPARED = {"eq": "equal", "ne": "not_equal", "lt": "less", "gt": "greater"}
 _COMPARED |= {"le": "less_equal", "ge": "greater_equal"}
 
-RULES: dict[str, Rule] = {
+RULES: dict[str, FusionRule] = {
     **dict.fromkeys(["add", "add_any"], _numpy("add")),
     "sub": _numpy("subtract"),
     "mul": _numpy("multiply"),

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from .arrays import Array, Arrays, Buffer, Shape, Update, Write
+from .arrays import InMemory, LazyArray, LazyArrays, Sizes, Update, Write
 from .graph import LANES_VARY, Node, Offset
 
 # A node that costs no more than this is made again: the first in a space of one axis, whose spills
@@ -21,20 +21,20 @@ _STAGGER = 8  # Numbers left between spilled rows, so that they fall in differen
 
 
 @dataclass(eq=False)
-class Call:
+class JaxCall:
     """Work that is left to JAX: a function of arrays, which gives a list of them."""
 
     function: Callable[..., Sequence[Any]]
-    operands: list[tuple[Buffer, Shape]]
+    operands: list[tuple[InMemory, Sizes]]
     scope: str
-    results: list[Buffer] = field(default_factory=list)
+    results: list[InMemory] = field(default_factory=list)
 
 
 @dataclass(eq=False)
 class Kernel:
     """One nest of loops."""
 
-    space: Shape
+    space: Sizes
     writes: list[Write]
     spilled: dict[Node, Node] = field(default_factory=dict)
     """The nodes that earlier kernels computed, and the loads that stand for them."""
@@ -42,7 +42,7 @@ class Kernel:
     """Its own nodes that later kernels need, for each kind."""
 
 
-def scheduled(arrays: Arrays, wanted: Iterable[Write | Call]) -> list[Kernel | Call]:
+def scheduled(arrays: LazyArrays, wanted: Iterable[Write | JaxCall]) -> list[Kernel | JaxCall]:
     """All that the wanted work depends on, and that work itself, in an order to do it in."""
     needs = _dependencies(wanted)
     order = list(graphlib.TopologicalSorter(needs).static_order())
@@ -55,7 +55,7 @@ def scheduled(arrays: Arrays, wanted: Iterable[Write | Call]) -> list[Kernel | C
     sorter, steps, ready = graphlib.TopologicalSorter(needs), [], []
     sorter.prepare()
     while ready := [*ready, *sorter.get_ready()]:
-        if taken := [work for work in ready if isinstance(work, Call)]:
+        if taken := [work for work in ready if isinstance(work, JaxCall)]:
             steps += taken
         else:
             space = max(ready, key=urgency.__getitem__).space
@@ -88,12 +88,14 @@ def nodes_of(updates: Iterable[Update]) -> Iterator[Node]:
         yield from (value, *(node for node, _ in offset.terms), *filter(None, [is_valid]))
 
 
-def _dependencies(wanted: Iterable[Write | Call]) -> dict[Any, list[Any]]:
+def _dependencies(wanted: Iterable[Write | JaxCall]) -> dict[Any, list[Any]]:
     """For each piece of work, those that fill the buffers that it reads."""
     needs, waiting = {}, list(wanted)
     while waiting:
         if (work := waiting.pop()) not in needs:
-            read = [b for b, _ in work.operands] if isinstance(work, Call) else _buffers_read(work)
+            read = (
+                [b for b, _ in work.operands] if isinstance(work, JaxCall) else _buffers_read(work)
+            )
             base = [work.base] if isinstance(work, Write) and work.base else []
             sources = (buffer.source for buffer in (*read, *base))
             needs[work] = list(dict.fromkeys(filter(None, sources)))
@@ -101,30 +103,30 @@ def _dependencies(wanted: Iterable[Write | Call]) -> dict[Any, list[Any]]:
     return needs
 
 
-def _buffers_read(write: Write) -> list[Buffer]:
+def _buffers_read(write: Write) -> list[InMemory]:
     nodes = reached(nodes_of(write.updates))
     return [node.detail[0] for node in nodes if node.operation == "load"]
 
 
-def _kernels(arrays: Arrays, space: Shape, writes: list[Write]) -> list[Kernel]:
+def _kernels(arrays: LazyArrays, space: Sizes, writes: list[Write]) -> list[Kernel]:
     """One for the writes. A base that it also reads or updates elsewhere is copied before it."""
     copies, based = [], [write for write in writes if write.base]
     in_use = {buffer for write in writes if based for buffer in _buffers_read(write)}
     for write in based:
         assert write.base is not None
         if write.base in in_use:
-            original = Array(write.base.shape, write.base.kind, None, write.base)
+            original = LazyArray(write.base.shape, write.base.kind, None, write.base)
             write.base = arrays.stored(
-                Array(original.shape, original.kind, arrays.entries(original))
+                LazyArray(original.shape, original.kind, arrays.entries(original))
             )
             copies.append(Kernel(write.base.source.space, [write.base.source]))
         in_use.add(write.base)
     return [*copies, Kernel(space, writes)]
 
 
-def _share_nodes(arrays: Arrays, kernels: list[Kernel]) -> None:
-    owners: dict[tuple[Shape, Node], Kernel] = {}
-    loads: dict[tuple[Shape, Node], Node] = {}
+def _share_nodes(arrays: LazyArrays, kernels: list[Kernel]) -> None:
+    owners: dict[tuple[Sizes, Node], Kernel] = {}
+    loads: dict[tuple[Sizes, Node], Node] = {}
     for kernel in kernels:
 
         def is_known(node: Node, kernel: Kernel = kernel) -> bool:
@@ -141,11 +143,11 @@ def _share_nodes(arrays: Arrays, kernels: list[Kernel]) -> None:
                 owners[kernel.space, node] = kernel
 
 
-def _spill(arrays: Arrays, owner: Kernel, node: Node) -> Node:
+def _spill(arrays: LazyArrays, owner: Kernel, node: Node) -> Node:
     """Has the owner store the node, and gives the load that reads it back."""
     if node.kind not in owner.spills:
         write = owner.spills[node.kind] = Write(owner.space, [], owner.writes[0].scope)
-        write.target = Buffer((0,), node.kind, write)
+        write.target = InMemory((0,), node.kind, write)
     write, sizes = owner.spills[node.kind], owner.space[::-1]
     terms = tuple((arrays.graph.counter(k), math.prod(sizes[:k])) for k in range(len(sizes)))
     offset = Offset(terms, write.target.shape[0])
