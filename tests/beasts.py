@@ -22,6 +22,7 @@ def made_up_gait(body, seed=0):
     return hs.Gait(
         speed=0.1,
         measured_speed=0.1,
+        agility=(1.0, 0.9),
         period=0.4,
         length=body.length,
         tipping=0.14,

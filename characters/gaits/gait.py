@@ -105,6 +105,7 @@ class Gait:
     Attributes:
         speed: That which it was asked for, in m/s.
         measured_speed: That which it reached on level ground, with no controller, in m/s.
+        agility: The shares of a turn to the left and of one to the right that it made there.
         period: Of one stride, in seconds.
         length: Of the body that it was found for, in metres.
         tipping: The time in which that body tips over, in seconds, which scales the feedback.
@@ -120,6 +121,7 @@ class Gait:
 
     speed: float
     measured_speed: float
+    agility: tuple[float, ...]
     period: float
     length: float
     tipping: float
@@ -210,12 +212,14 @@ def _checked(stored: dict[str, Any]) -> Gait:
     phases = len(stored["cycle"]["lean"])
     shapes = {"lean": (2,), "velocity": (3,), "spin": (3,), "feet": (len(feet), 3)}
     cycle = {k: np.array(stored["cycle"][k], float).reshape(phases, *s) for k, s in shapes.items()}
-    numbers = weights, *cycle.values(), [*sizes.values()]
+    agility = np.array(stored["agility"], float).reshape(2)
+    numbers = weights, agility, *cycle.values(), [*sizes.values()]
     if not (all(np.isfinite(each).all() for each in numbers) and min(phases, *sizes.values()) > 0):
         raise ValueError("A number is out of range.")
     return Gait(
         **sizes,
         measured_speed=float(stored["measured_speed"]),
+        agility=tuple(agility.tolist()),
         symmetry=stored["symmetry"],
         muscles=muscles,
         weights=weights,

@@ -69,7 +69,8 @@ class Stretch(NamedTuple):
     """After each frame."""
     feet: Float[Array, "frames k 3"]
     speed: Float[Array, ""]
-    """In m/s, over whole periods."""
+    turning: Float[Array, ""]
+    """Those two are in metres and in radians a second, over whole periods."""
 
 
 def walked(
@@ -100,10 +101,10 @@ def walked(
 
     first = start, compass.bearing(start)
     (end, _), (bearings, feet, each) = jax.lax.scan(advance, first, length=period + period // 2)
-    whole, speed = _of_strides(rhythm, command, bearings, period)
+    whole, *rates = _of_strides(rhythm, command, bearings, period)
     costs = Costs(**jax.tree.map(jnp.mean, each), **whole, **_of_weights(practice, weights))
     loss = sum(weight * cost for weight, cost in zip(practice.weights, costs, strict=True))
-    return jnp.asarray(loss), Stretch(end, costs, bearings, feet, speed)
+    return jnp.asarray(loss), Stretch(end, costs, bearings, feet, *rates)
 
 
 def _righting(
@@ -148,8 +149,8 @@ def _of_frame(practice: Practice, rhythm: Rhythm, state: State, now: Bearing) ->
 
 def _of_strides(
     rhythm: Rhythm, command: Command, bearings: Bearing, period: int
-) -> tuple[dict[str, Array], Array]:
-    """The misses over whole periods, and the speed.
+) -> tuple[dict[str, Array], Array, Array]:
+    """The misses over whole periods; and the speed, and the rate of turning.
 
     The first frames are passed over. From a fixed start, a mere lunge would count as progress.
     """
@@ -160,11 +161,12 @@ def _of_strides(
     axes = (before.axes + after.axes) / 2
     ahead, aside, _ = jnp.einsum("kij,kj->i", axes, after.centre - before.centre) / len(axes)
     turned = after.turn_from(before).mean() / rhythm.period
-    return {
+    misses = {
         "speed": (ahead / rhythm.stride - 1 - command.pace) ** 2,
         "drift": (aside / rhythm.stride) ** 2,
         "turn": ((turned - rhythm.turning(command)) / rhythm.turning(Command(turn=1))) ** 2,
-    }, ahead / rhythm.period
+    }
+    return misses, ahead / rhythm.period, turned
 
 
 def _of_weights(practice: Practice, weights: Array) -> dict[str, Array]:

@@ -20,6 +20,7 @@ NEAR = 0.3
 _GRAZES, _STOPS = 0.22, 0.27
 _LOOKS_AHEAD = 0.8  # In lengths of the body.
 _SHARPEST = np.radians(12)  # If a mark is this far to one side, the turn is the sharpest.
+_STRAYED = 1.4  # A body that has strayed from a path may be asked for this many times that turn.
 _SAMPLES = 256
 
 # An easy speed, and the time lost in starting and stopping, in units of length and gravity.
@@ -106,7 +107,7 @@ class AlongPath(NamedTuple):
         curvature = 2 * aside / (ahead**2 + aside**2 + 1e-12)
         turn = jnp.where(ahead > 0, curvature * TURNING_RADIUS * size, jnp.where(aside < 0, -1, 1))
         return Steering(
-            jnp.clip(turn, -1, 1), length - done, self.path(jnp.clip(done, 0, length))[:2]
+            jnp.clip(turn, -_STRAYED, _STRAYED), length - done, self.path(jnp.clip(done, 0, length))[:2]
         )
 
 

@@ -22,7 +22,7 @@ _FEWEST_FRAMES, _MOST_FRAMES = 8, 24  # In a period. A longer one is practised w
 _HIGHEST_FROUDE = 2.0  # Speed over the root of gravity times length. A galloping horse has about 3.
 _STARTING_GAP = 0.9  # As a share of the contact distance.
 
-# After the stretch in which it starts. The last but two gives the gait's cycle and its speed.
+# After the stretch in which it starts. The last three give the gait's cycle, and its agility.
 _TRIAL = Command(), Command(), Command(0.1, 0.8), Command(-0.1, -0.8)
 
 _with_gradient = fused(jax.value_and_grad(walked, has_aux=True), static=[6])
@@ -108,11 +108,10 @@ class TrainingGround:
                 done.append(self.stretch(weights, done[-1].end, command, 0.0))
         if done[-1].end is None:
             return np.inf, None
-        return float(np.mean([each.loss for each in done[1:]])), self._gait(
-            weights, done[-3].stretch
-        )
+        loss = float(np.mean([each.loss for each in done[1:]]))
+        return loss, self._gait(weights, *(each.stretch for each in done[-3:]))
 
-    def _gait(self, weights: np.ndarray, stretch: Stretch) -> Gait:
+    def _gait(self, weights: np.ndarray, stretch: Stretch, left: Stretch, right: Stretch) -> Gait:
         rhythm, frames, bearings = self._rhythm, self._frames, jax.device_get(stretch.bearings)
         cycle = {name: getattr(bearings, name) for name in ("lean", "velocity", "spin")}
         cycle["feet"] = np.asarray(stretch.feet)
@@ -120,6 +119,10 @@ class TrainingGround:
         return Gait(
             speed=rhythm.speed,
             measured_speed=float(stretch.speed),
+            agility=tuple(
+                float(turned.turning / rhythm.turning(command))
+                for turned, command in zip((left, right), _TRIAL[-2:], strict=True)
+            ),
             period=rhythm.period,
             length=rhythm.length,
             tipping=rhythm.tipping,

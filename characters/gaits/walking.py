@@ -30,6 +30,9 @@ from .routes import NEAR, AlongPath, Steering, ToMark
 # lengths in that time; and of each foot's place, in its lengths.
 _OF_ACTIVATIONS, _OF_LEAN, _OF_SPIN, _OF_VELOCITY, _OF_FEET = 0.1, 0.15, 0.15, 0.1, 0.06
 
+_STEERING = 3.0  # A miss in the rate of turning counts as so many times one in any other spin.
+
+_LEAST_AGILITY = 0.35  # A gait that turns too little is urged on, by at most the inverse of this.
 _STOPPING = 1.0  # The periods in which a gait dies away.
 _SPARE = 3.5  # It aims to be at the end so many periods early, to have time to come to rest.
 _FADING = 0.95  # As it stops, each frame keeps at most this share of the last one's swing.
@@ -134,7 +137,7 @@ class _Walker:
         self._feet = weights_of_parts(world, body, gait.feet)
         self._is_over, self.guess = fused(self._has_stopped), fused(self._guess)
         self._dt = float(world.dt)
-        self._cycle = gait.cycle
+        self._cycle, self._agility = gait.cycle, np.clip(gait.agility, _LEAST_AGILITY, 1)
         self._grounds = _grounds(world)
 
     def loss(self, before: State, after: State, activations: Array) -> Array:
@@ -151,7 +154,7 @@ class _Walker:
         misses = (
             (activations[self._slots] - proposed) / (_OF_ACTIVATIONS * sizes * len(sizes) ** 0.5),
             (now.lean - cycle["lean"]) / _OF_LEAN,
-            (now.spin - spin) * rhythm.tipping / _OF_SPIN,
+            (now.spin - spin) * rhythm.tipping / _OF_SPIN * (1 + (_STEERING - 1) * UP),
             (now.velocity - velocity) * rhythm.tipping / (_OF_VELOCITY * rhythm.length),
             (feet - cycle["feet"]) / (_OF_FEET * rhythm.length),
         )
@@ -164,7 +167,8 @@ class _Walker:
         course, swing = self._course(state, now), self._swing(state, now)
         command = Command(self._pace(state, course), course.turn)
         drive = self._drive(state.time, end, course, swing)
-        return drive * self._rhythm.activations(end, command, now, self._bounds), command, drive
+        urged = command._replace(turn=course.turn / jnp.where(course.turn > 0, *self._agility))
+        return drive * self._rhythm.activations(end, urged, now, self._bounds), command, drive
 
     def _guess(self, state: State, activations: Array) -> Array:
         return activations.at[self._slots].set(self._proposal(state, state.time + self._dt)[0])
