@@ -17,7 +17,7 @@ import jax
 DEFAULT_LIMIT = 2**31
 """In bytes, for the default folder. One that the user names has only the limit that they set."""
 
-PROGRAM, TRACE, _PARTIAL = "-cache", ".trace", ".partial"
+PROGRAM, TRACE, KERNELS, _PARTIAL = "-cache", ".trace", ".kernels", ".partial"
 """How the files' names end. No other file is ever counted or deleted."""
 
 _STAMP = "-atime"  # JAX's own pruning, in a process without us, needs this beside each program.
@@ -71,7 +71,7 @@ def is_on() -> bool:
 
 
 def keep(key: str, contents: bytes) -> None:
-    """Store what this package made from a trace, with a checksum."""
+    """Store a trace or its kernels, with a checksum. The key ends as such files' names do."""
     if is_on():
         write(_path_of(key), hashlib.sha256(contents).digest() + contents)
 
@@ -84,7 +84,7 @@ def fetch(key: str) -> bytes | None:
 
 
 def _path_of(key: str) -> Path:
-    return Path(jax.config.values["jax_compilation_cache_dir"], f"{key}{TRACE}")
+    return Path(jax.config.values["jax_compilation_cache_dir"], key)
 
 
 def prune(folder: Path, size: float) -> None:
@@ -92,7 +92,7 @@ def prune(folder: Path, size: float) -> None:
     files = []
     with contextlib.suppress(OSError), os.scandir(folder) as entries:
         for entry in entries:
-            if entry.name.endswith((PROGRAM, TRACE, _PARTIAL)):
+            if entry.name.endswith((PROGRAM, TRACE, KERNELS, _PARTIAL)):
                 with contextlib.suppress(OSError):  # Another process was quicker.
                     status = entry.stat()
                     files.append((status.st_mtime_ns, max(status.st_size, _BLOCK), entry.path))

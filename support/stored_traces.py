@@ -119,7 +119,7 @@ class Stored:
             identity, loaded = self._identify(structure, static), None
             if identity is not None and cache.is_on() and jax.default_backend() == "cpu":
                 text = repr((identity, shapes, settings, _VERSIONS, processor()))
-                name = hashlib.sha256(text.encode()).hexdigest()
+                name = hashlib.sha256(text.encode()).hexdigest() + cache.TRACE
                 trace = _read(name) or self._export(name, structure, shapes, static)
                 program = jax.jit(jax.export.deserialize(trace).call)
                 loaded = _Loaded(program, jax.tree.structure(self._like(*arguments)))

@@ -73,6 +73,7 @@ class ToMark(NamedTuple):
         turn = jnp.clip(jnp.arctan2(aside, ahead + 1e-12) / _SHARPEST, -1, 1)
         # It could only circle a mark that lies well within its turn, so it first walks clear.
         is_inside = jnp.hypot(ahead, radius - jnp.abs(aside)) < radius - _GRAZES * self.size
+        is_inside &= ahead <= 0
         is_near = distance < _STOPS * self.size
         left = jnp.where(is_near, ahead, distance)
         share = jnp.minimum(_LOOKS_AHEAD * self.size / distance, 1)

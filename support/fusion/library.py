@@ -54,7 +54,7 @@ class Kernels:
 
     def compiled(self) -> Library:
         names = tuple(sorted(self._functions))
-        key = _digest(repr((names, PRELUDE, processor())))
+        key = _digest(repr((names, PRELUDE, processor()))) + cache.KERNELS
         if (library := Library.find(key)) is not None:
             return library
         text = "\n".join(
