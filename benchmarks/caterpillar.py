@@ -43,7 +43,7 @@ def main() -> None:
         advance = hs.Controller(world, scene.goal, optimizer=optimizer).advance
         return np.array([advance(*start).notes["stats.loss"] for start in starts])
 
-    default = hs.optimizers.Newton()
+    default = hs.optimizers.Newton(10)
     found = losses(default)
     for tolerance in default.tolerance, 1e-3:
         longer = hs.optimizers.Newton(10 * default.iterations, tolerance)

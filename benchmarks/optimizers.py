@@ -57,7 +57,7 @@ def compare(
         return [history(controller, optimizer, state) for controller, state in starts]
 
     histories(hs.optimizers.LBFGS(2, 0.0))  # Compiles the gradient.
-    marks = [rows[-1, 1] for rows in histories(hs.optimizers.Newton())]
+    marks = [rows[-1, 1] for rows in histories(hs.optimizers.Newton(10))]
     found = {name: histories(optimizer) for name, optimizer in RIVALS.items()}
     newton = np.array([*map(wait, found["Newton"], marks)])
     title += f", {np.median(run.stats['contacts'][frames]):.0f} contacts"

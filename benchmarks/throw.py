@@ -53,7 +53,7 @@ def main(picture: str = "throw.png") -> None:
         return hs.animate(scene.world, scene.goal, RELEASED, **options)
 
     handed_over(hs.optimizers.LBFGS(2), RELEASED - 1)  # Compiles the gradient.
-    throws = {"Newton": (scene, handed_over(hs.optimizers.Newton(), CROUCHED))}
+    throws = {"Newton": (scene, handed_over(hs.optimizers.Newton(10), CROUCHED))}
     throws |= {name: (scene, handed_over(*rival)) for name, rival in RIVALS.items()}
     throws["Newton, on the higher arc"] = higher, higher.run(RELEASED, progress=False)
     figure = matplotlib.figure.Figure((8, 4.4), layout="constrained")

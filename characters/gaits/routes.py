@@ -108,7 +108,9 @@ class AlongPath(NamedTuple):
         curvature = 2 * aside / (ahead**2 + aside**2 + 1e-12)
         turn = jnp.where(ahead > 0, curvature * TURNING_RADIUS * size, jnp.where(aside < 0, -1, 1))
         return Steering(
-            jnp.clip(turn, -_STRAYED, _STRAYED), length - done, self.path(jnp.clip(done, 0, length))[:2]
+            jnp.clip(turn, -_STRAYED, _STRAYED),
+            length - done,
+            self.path(jnp.clip(done, 0, length))[:2],
         )
 
 

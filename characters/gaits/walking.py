@@ -30,7 +30,7 @@ from .routes import NEAR, AlongPath, Steering, ToMark
 # lengths in that time; and of each foot's place, in its lengths.
 _OF_ACTIVATIONS, _OF_LEAN, _OF_SPIN, _OF_VELOCITY, _OF_FEET = 0.1, 0.15, 0.15, 0.1, 0.06
 
-_STEERING = 3.0  # A miss in the rate of turning counts as so many times one in any other spin.
+_STEERING = 3.0  # In a sharp turn, a miss in its rate counts as so many times any other spin.
 
 _LEAST_AGILITY = 0.35  # A gait that turns too little is urged on, by at most the inverse of this.
 _STOPPING = 1.0  # The periods in which a gait dies away.
@@ -150,11 +150,12 @@ class _Walker:
         spin = cycle["spin"] + drive * rhythm.turning(command) * UP
         velocity = cycle["velocity"] + drive * command.pace * rhythm.speed * np.eye(3)[0]
         feet = self._compass.displaced(self._feet, after, now)
+        turning = jnp.minimum(jnp.abs(command.turn), 1)
         sizes = np.abs(self._bounds).max(axis=0).clip(1e-300)
         misses = (
             (activations[self._slots] - proposed) / (_OF_ACTIVATIONS * sizes * len(sizes) ** 0.5),
             (now.lean - cycle["lean"]) / _OF_LEAN,
-            (now.spin - spin) * rhythm.tipping / _OF_SPIN * (1 + (_STEERING - 1) * UP),
+            (now.spin - spin) * rhythm.tipping / _OF_SPIN * (1 + (_STEERING - 1) * turning * UP),
             (now.velocity - velocity) * rhythm.tipping / (_OF_VELOCITY * rhythm.length),
             (feet - cycle["feet"]) / (_OF_FEET * rhythm.length),
         )

@@ -13,7 +13,7 @@ from ...support.traces import traced_text
 from ..goals.goal import Goal, Loss
 from ..goals.phases import Phase, as_phases
 from .controller import Controller
-from .optimizers import Optimizer, resolve
+from .optimizers import Optimizer, identity_of, resolve
 
 
 def animate(
@@ -143,7 +143,7 @@ class _Director:
         state = self._world.initial_state()
         goals = [traced_text(goal, state, state, state.activations) for goal in self._samples]
         ends = [str(getattr(phase.until, "__name__", phase.until)) for phase in self._phases]
-        return goals, ends, repr(self._optimizer)
+        return goals, ends, identity_of(self._optimizer)
 
     def _begin(self, index: int, start: State) -> None:
         self._index, self._start, self._before = index, start, None

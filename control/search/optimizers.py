@@ -69,7 +69,7 @@ class Optimizer:
 
 @dataclass(frozen=True)
 class Newton(Optimizer):
-    """Newton's method on the exact Hessian, in a trust region. It is the optimiser "newton".
+    """Newton's method on the exact Hessian, in a trust region. "newton" is `Newton(10)`.
 
     A step is Levenberg's, p = -(H + d I)^-1 g, kept within the activations' bounds. If the loss
     does not fall, the damping d is raised, which shortens the step and turns it towards the
@@ -153,7 +153,8 @@ class LBFGS(GradientDescent):
         return Backtracking(LimitedMemoryBFGS(), self.iterations, float(self.tolerance))
 
 
-OPTIMIZERS = {"newton": Newton(), "lbfgs": LBFGS(), "gradient": GradientDescent()}
+# A violent push can need more steps than `Newton()` takes. Other frames stop long before either.
+OPTIMIZERS = {"newton": Newton(10), "lbfgs": LBFGS(), "gradient": GradientDescent()}
 
 
 def resolve(optimizer: str | Optimizer) -> Optimizer:
@@ -162,6 +163,11 @@ def resolve(optimizer: str | Optimizer) -> Optimizer:
     if optimizer not in OPTIMIZERS:
         raise ValueError(f"Unknown optimizer {optimizer!r}; choose from {', '.join(OPTIMIZERS)}.")
     return OPTIMIZERS[optimizer]
+
+
+def identity_of(optimizer: Optimizer) -> str:
+    """What a stored run knows it by. The first release's runs know "newton" as `Newton()`."""
+    return repr(Newton() if optimizer is OPTIMIZERS["newton"] else optimizer)
 
 
 def traceable_method(optimizer: Optimizer) -> DescentMethod | None:
