@@ -59,7 +59,7 @@ def run_fused(program: Any, operands: Sequence[Any]) -> tuple[list[Any], Library
 def fused(function: Callable[..., Any], static: Sequence[int] = ()) -> Callable[..., Any]:
     """Like `jax.jit`, whose `static_argnums` are `static`, but fused if JAX runs on the CPU.
 
-    JaxCall it with plain arrays: a transform round it would meet the kernels.
+    Call it with plain arrays: a transform round it would meet the kernels.
     """
 
     @functools.wraps(function)
